@@ -1,0 +1,1 @@
+"""Measures, figures, the experiments of the paper, and sweeps."""

@@ -1,0 +1,138 @@
+"""Turn raw settings into a Config, or into the list of all their mistakes."""
+
+import copy
+import re
+import typing
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import BadInput
+from ..text import suggest
+from ..units import Scales
+from .interface import Interface
+from .model import CONFIG_VERSION, Config
+from .section import Mistake, Section
+
+
+class ConfigError(BadInput):
+    """A configuration with mistakes; `mistakes` has each as (key, message, ...)."""
+
+    def __init__(self, mistakes: Sequence[Mistake]) -> None:
+        self.mistakes = list(mistakes)
+        count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
+        lines = [f"  {mistake.key}: {mistake.message}" for mistake in mistakes]
+        super().__init__("\n".join([f"the configuration has {count}:", *lines]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.mistakes,)
+
+
+def check(settings: dict[str, Any], folder: Path) -> Config:
+    """Validate nested settings. Relative paths in them start from `folder`."""
+    settings = copy.deepcopy(settings)
+    version = settings.pop("version", CONFIG_VERSION)
+    if version != CONFIG_VERSION:
+        message = f"is {version!r}, and this photoloop reads version {CONFIG_VERSION}; upgrade it"
+        raise ConfigError([Mistake("version", message)])
+    context = {"scales": _scales(settings), "folder": folder}
+    found: dict[str, Mistake] = {}
+    while True:
+        try:
+            config = Config.model_validate(settings, context=context)
+            break
+        except ValidationError as failure:
+            # Defaults stand in for the bad values, so that the remaining checks run too.
+            for error in failure.errors():
+                mistake = _explain(error)
+                found.setdefault(mistake.key, mistake)
+            _drop(settings, [error["loc"] for error in failure.errors()])
+    between_keys = [
+        mistake
+        for _, section in config
+        if isinstance(section, Section)
+        for mistake in section.mistakes(config)
+        if found.keys().isdisjoint([mistake.key, *mistake.rests_on])
+    ]
+    if found or between_keys:
+        raise ConfigError([*found.values(), *between_keys])
+    return config
+
+
+def _scales(settings: dict[str, Any]) -> Scales:
+    try:
+        given = settings["interface"]
+        keys = {key: given[key] for key in ("diffusivity", "desorption_a") if key in given}
+        return Interface.model_validate(keys).scales
+    except (KeyError, TypeError, ValidationError):  # the full validation reports these
+        return Interface.model_validate({}).scales
+
+
+def _drop(settings: dict[str, Any], locations: list[tuple[int | str, ...]]) -> None:
+    for section, *rest in locations:
+        table = settings.get(str(section))
+        if rest and isinstance(table, dict):
+            if rest[0] in table:
+                del table[rest[0]]
+            elif not any(other[:2] == (section, rest[0]) and len(other) > 2 for other in locations):
+                settings.pop(str(section))
+        else:
+            settings.pop(str(section), None)
+
+
+def _explain(error: ErrorDetails) -> Mistake:
+    path = _named_part(error["loc"])
+    kind, context = error["type"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        message = _unknown(path, error["input"])
+    elif kind == "value_error":
+        message = str(context["error"])
+    elif kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", context["expected"])
+        message = f"{error['input']!r} is not known; {suggest(str(error['input']), choices)}"
+    elif kind == "model_type":
+        message = f"must be a section, written [{'.'.join(path)}]"
+    elif kind == "tuple_type" or (kind == "missing" and isinstance(error["loc"][-1], int)):
+        message = "has the wrong shape; a list is written [1, 2], and points [[x, y], [x, y]]"
+    elif kind in ("too_long", "too_short"):
+        bound = "most" if kind == "too_long" else "least"
+        limit = context.get("max_length") or context["min_length"]
+        message = f"has {context['actual_length']} entries, and may have at {bound} {limit}"
+    else:
+        demand = error["msg"].replace("Input should", "must")
+        message = f"{demand}, not {error['input']!r:.60}"
+    return Mistake(".".join(path), message)
+
+
+def _named_part(location: tuple[int | str, ...]) -> list[str]:
+    """The keys in an error's location, without list indices and the labels of union members."""
+    path: list[str] = []
+    keys = set(_all_keys(Config))
+    for part in location:
+        is_table = not path or any(key.startswith(".".join(path) + ".") for key in keys)
+        if isinstance(part, str) and is_table:
+            path.append(part)
+    return path
+
+
+def _unknown(path: list[str], value: Any) -> str:
+    *parent, name = path
+    keys = list(_all_keys(Config))
+    is_section = not parent and isinstance(value, dict)
+    elsewhere = [key for key in keys if key.endswith(f".{name}")]
+    if elsewhere and not is_section:
+        return f"is not a key here; did you mean {elsewhere[0]}?"
+    siblings = [key.split(".")[-1] for key in keys if key.split(".")[:-1] == parent]
+    return f"is not a {'section' if is_section else 'key'}; {suggest(name, siblings)}"
+
+
+def _all_keys(annotation: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        for name, field in annotation.model_fields.items():
+            yield prefix + name
+            yield from _all_keys(field.annotation, f"{prefix}{name}.")
+    for inner in typing.get_args(annotation):
+        yield from _all_keys(inner, prefix)

@@ -1,0 +1,124 @@
+"""Read a configuration from a preset, a TOML file or plain data, and apply overrides."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import BadInput
+from ..text import read_text, suggest
+from .check import check
+from .interface import PHYSICAL_KEYS
+from .model import Config
+
+MAX_CONFIG_BYTES = 1_000_000
+
+# An override displaces the other way of saying the same thing.
+_RIVALS = {
+    "spots.polygon": ("positions",),
+    "spots.positions": ("polygon",),
+    "interface.marangoni": PHYSICAL_KEYS,
+    **{f"interface.{key}": ("marangoni",) for key in PHYSICAL_KEYS},
+}
+_DECIMAL_COMMA = re.compile(
+    r"^([ \t]*[\w.]+[ \t]*=[ \t]*)([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[ \t]*(?:#.*)?$)", re.MULTILINE
+)
+
+
+def load_config(
+    source: str | Path | Mapping[str, Any] | None = None, changes: Mapping[str, Any] | None = None
+) -> Config:
+    """Load a preset by name, a TOML file, nested settings, or the defaults.
+
+    `changes` overrides values, as {"section.key": value}. Raises `ConfigError` with every
+    mistake, or `BadInput` if the source cannot be read.
+    """
+    folder = Path.cwd()
+    if source is None or isinstance(source, Mapping):
+        settings = _normalise(source or {})
+    else:
+        path = _find(source)
+        settings = _parse(read_text(path, MAX_CONFIG_BYTES), path)
+        if path not in presets().values():
+            folder = path.absolute().parent
+    changes = {key.strip().lower(): value for key, value in (changes or {}).items()}
+    for key in changes:
+        for rival in _RIVALS.get(key, ()):
+            _table(settings, key).pop(rival, None)
+    for key, value in changes.items():
+        _table(settings, key)[key.split(".")[-1]] = _normalise(value)
+    return check(settings, folder)
+
+
+def presets() -> dict[str, Path]:
+    """The file of each preset, by name."""
+    folder = Path(str(resources.files("photoloop.configs")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read texts of the form section.key=value. A value that is not TOML is taken as text."""
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise BadInput(f"{assignment!r} is not of the form section.key=value")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            changes[key] = text.strip()
+    return changes
+
+
+def _find(source: str | Path) -> Path:
+    path, known = Path(source), presets()
+    name = str(source).lower()
+    if name in known and not path.is_file():
+        return known[name]
+    if not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise BadInput(f"there is no file {source}")
+        raise BadInput(f"{source} is neither a file nor a preset; {suggest(name, known)}")
+    return path
+
+
+def _parse(text: str, path: Path) -> Any:
+    # Quoted, a number with a decimal comma is valid TOML, and the key's own check reads it.
+    text = _DECIMAL_COMMA.sub(r'\1"\2"', text.replace("\N{NO-BREAK SPACE}", " "))
+    try:
+        return _normalise(tomllib.loads(text))
+    except BadInput:
+        raise
+    except (ValueError, RecursionError) as error:
+        hint = 'Text, and a value with a unit, go in straight quotes: period = "1.5 ms"'
+        raise BadInput(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _normalise(value: Any) -> Any:
+    """Plain data with lower-case keys."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_normalise(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        name = str(key).lower()
+        if name in table:
+            raise BadInput(f"{name} is given twice, in different letter case")
+        table[name] = _normalise(item)
+    return table
+
+
+def _table(settings: dict[str, Any], key: str) -> dict[str, Any]:
+    table = settings
+    for name in key.split(".")[:-1]:
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise BadInput(f"cannot set {key}: {name} is not a section")
+    return table

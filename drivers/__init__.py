@@ -1,0 +1,1 @@
+"""Gates, lasers and cameras, and their emulators."""

@@ -1,0 +1,86 @@
+"""The gate protocol's frames. docs/gate-protocol.md specifies it.
+
+    head | sequence | 10 payload bytes | 3 CRC bytes | FF
+
+Only the head and the closing FF have their top bit set, and every frame has the same length.
+So one lost or added byte always breaks the length, and one changed byte always breaks the CRC.
+"""
+
+import functools
+from binascii import crc_hqx
+from enum import IntEnum
+from typing import NamedTuple
+
+PROTOCOL_VERSION = 1
+BAUD = 500_000
+FRAME_BYTES = 16
+END = 0xFF
+SEQUENCES = 128
+MASK_BITS = 64
+
+
+class Kind(IntEnum):
+    """The head byte. Requests and replies differ, so an echo is never taken for a reply."""
+
+    HELLO = 0x80  # darkens and disarms; answered by IDENTITY
+    ARM = 0x81  # payload: the watchdog time in ms; leaves the outputs dark
+    SET = 0x82  # payload: the mask; obeyed only while armed
+    DARK = 0x83  # darkens and disarms
+    IDENTITY = 0xC0  # payload: version, channels << 8, top rate in Hz << 16
+    STATUS = 0xC1  # payload: the outputs, state << 64
+
+
+class State(IntEnum):
+    """The board's state. In all but ARMED its outputs are dark, and stay so until ARM."""
+
+    BOOTED = 0
+    ARMED = 1
+    DISARMED = 2
+    WATCHDOG = 3
+    INTERLOCK = 4
+
+
+class Frame(NamedTuple):
+    kind: int
+    sequence: int
+    payload: int = 0
+
+
+def encode(kind: int, sequence: int, payload: int = 0) -> bytes:
+    body = bytes((kind, sequence)) + _to_septets(payload)
+    return body + _tail(body)
+
+
+def _tail(body: bytes) -> bytes:
+    crc = crc_hqx(body, 0xFFFF)
+    return bytes((crc & 0x7F, crc >> 7 & 0x7F, crc >> 14, END))
+
+
+# The same few masks recur tick after tick.
+@functools.lru_cache(maxsize=256)
+def _to_septets(value: int) -> bytes:
+    return bytes(value >> shift & 0x7F for shift in range(0, 70, 7))
+
+
+@functools.lru_cache(maxsize=256)
+def _from_septets(septets: bytes) -> int:
+    return sum(septet << 7 * place for place, septet in enumerate(septets))
+
+
+class Parser:
+    """Finds the valid frames in a byte stream, however it is cut up, and drops the rest."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        *pieces, rest = (self._pending + data).split(b"\xff")
+        self._pending = rest[1 - FRAME_BYTES :]
+        frames = []
+        for piece in pieces:
+            frame = piece[1 - FRAME_BYTES :]
+            body = frame[:12]
+            whole = len(frame) == FRAME_BYTES - 1 and frame[0] >= 0x80 and frame[1:].isascii()
+            if whole and frame[12:] == _tail(body)[:3]:
+                frames.append(Frame(body[0], body[1], _from_septets(body[2:])))
+        return frames

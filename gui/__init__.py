@@ -1,0 +1,1 @@
+"""The desktop monitor and the window of the DMD."""

@@ -1,0 +1,1 @@
+"""Where velocities come from: the simulation or PIV."""
