@@ -1,0 +1,38 @@
+"""Run the real photoloop command, and wait for things without fixed sleeps."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+CHECKOUT = Path(__file__).parents[2]
+SHARED = CHECKOUT.parent / "shared"
+SAMPLES = CHECKOUT / "tests" / "samples"
+COMMAND = [sys.executable, "-P", "-m", "photoloop.cli"]
+
+#: Two spots on a small, coarse grid: the whole physics at a fraction of the cost.
+SMALL = {"spots.polygon": 2, "spots.diameter": 6, "plant.side": 16, "plant.spacing": 0.35}
+
+
+def settings(changes):
+    """{"section.key": value} as --set arguments."""
+    return [f"--set={key}={value}" for key, value in changes.items()]
+
+
+def photoloop(*arguments, status=0, timeout=170, **options):
+    """Run to the end; check the exit status, and that no traceback was shown."""
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
+
+
+def wait_for(condition, timeout_s=60.0):
+    """Return the first true value of `condition()`."""
+    deadline_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, "timed out"
+        time.sleep(0.02)
+    return value
