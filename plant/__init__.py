@@ -1,1 +1,17 @@
 """Where velocities come from: the simulation or PIV."""
+
+from ..core.config import Config
+from .base import Plant
+
+__all__: list[str] = []
+
+
+def open_plant(config: Config, start_time: float = 0.0) -> Plant:
+    """The configured plant. Each kind is imported only when it is asked for."""
+    if config.plant.kind == "piv":
+        from . import piv
+
+        return piv.open_plant(config, start_time)
+    from .simulated import SimulatedPlant
+
+    return SimulatedPlant(config, start_time)

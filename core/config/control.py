@@ -64,10 +64,14 @@ class Control(Section):
     def longest_period(self) -> float:
         return CONTINUOUS_PERIOD if self.period == "continuous" else self.period
 
+    @property
+    def sample(self) -> float:
+        """The shortest time between two samples. All sample times are multiples of it."""
+        return self.resolution if self.period == "continuous" else self.period
+
     def whole_samples(self, time: float) -> float:
         """A delay or dwell, rounded to the nearest whole sample."""
-        sample = self.resolution if self.period == "continuous" else self.period
-        return int(time / sample + 0.5) * sample
+        return int(time / self.sample + 0.5) * self.sample
 
     def mistakes(self, config: "Config") -> Iterator[Mistake]:
         if self.period == "continuous" and self.clock == "realtime":

@@ -1,0 +1,177 @@
+"""Serve a plant to one controller at a time, over a ZeroMQ ROUTER socket."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+
+import zmq
+
+from ..core import messages
+from ..core.collector import collect_between_ticks, collecting_by_hand
+from ..core.config import Config, load_config
+from ..core.errors import BadInput, PhotoloopError
+from ..core.messages import Decoder, FromPlant, ToPlant
+from . import open_plant
+from .base import EndOfSeries, Plant, Reading
+
+BUSY_INTERVAL_S = 0.2
+IDLE_POLL_S = 0.1
+#: How long a self-paced plant is waited for before commands get their turn.
+READING_POLL_S = 0.002
+
+_log = logging.getLogger(__name__)
+_decode = Decoder[ToPlant](ToPlant)
+
+
+class Service:
+    """One plant, for one run."""
+
+    def __init__(self, plant: Plant, config: Config, start: float, send: Callable[..., None]):
+        self.plant = plant
+        self._config, self._send = config, send
+        self._sequence = 0
+        self._beat = round(start / config.control.sample)
+        self._beat_s = 0.0
+        self._due_s = math.inf
+        self._asked = self._free = False
+        self._busy_s = time.monotonic()
+        plant.on_progress = self._report_progress
+
+    @property
+    def wait_s(self) -> float:
+        """How long nothing needs doing."""
+        if self.plant.self_paced:
+            return 0.0 if self._asked or self._free else IDLE_POLL_S
+        return min(self._due_s - time.monotonic(), IDLE_POLL_S)
+
+    def obey(self, message: ToPlant) -> None:
+        match message:
+            case messages.Light(decision, mask, until):
+                self.plant.set_light(mask, decision)
+                if until is not None and self.plant.self_paced:
+                    self._asked = True
+                elif until is not None:
+                    self._measured(self.plant.advance(until))
+            case messages.Pace(speed):
+                self._beat_s = self._config.control.sample * self._config.scales.time_s / speed
+                self._due_s, self._free = time.monotonic(), True
+            case messages.Relayout(spots):
+                self._config = load_config({**self._config.to_dict(), "spots": spots})
+                self.plant.relayout(self._config.spots)
+            case messages.Snap(keep):
+                if picture := self.plant.picture():
+                    picture.keep = keep
+                    self._send(picture)
+
+    def work(self) -> None:
+        """Take the reading that is due by itself, if one is."""
+        if self.plant.self_paced:
+            if (self._asked or self._free) and (reading := self.plant.poll(READING_POLL_S)):
+                self._asked = False
+                self._measured(reading)
+        elif time.monotonic() >= self._due_s:
+            reading = self.plant.advance(self._beat * self._config.control.sample)
+            self._beat += 1
+            self._due_s += self._beat_s
+            late = time.monotonic() > self._due_s
+            if late:  # no burst to catch up, which the controller could not follow
+                self._due_s = time.monotonic() + self._beat_s / 2
+            self._measured(reading, late)
+
+    def _measured(self, reading: Reading, late: bool = False) -> None:
+        values = reading.velocities.tolist(), reading.probes.ravel().tolist()
+        self._busy_s = time.monotonic()
+        self._send(
+            messages.Measurement(
+                self._sequence, float(reading.time), *values, reading.reflects, late, self._busy_s
+            )
+        )
+        self._sequence += 1
+        collect_between_ticks()
+
+    def _report_progress(self) -> None:
+        if time.monotonic() - self._busy_s > BUSY_INTERVAL_S:
+            self._busy_s = time.monotonic()
+            self._send(messages.Busy())
+
+
+class Server:
+    """Answers Setup with a new plant, which replaces any earlier one."""
+
+    def __init__(
+        self, socket: "zmq.Socket[bytes]", make: Callable[[Config, float], Plant] = open_plant
+    ) -> None:
+        self._socket, self._make = socket, make
+        self._poller = zmq.Poller()
+        self._poller.register(socket, zmq.POLLIN)
+        self._peer = b""
+        self._service: Service | None = None
+        self._resources = contextlib.ExitStack()
+
+    def serve(self, stopped: Callable[[], bool] = lambda: False) -> None:
+        try:
+            while not stopped():
+                self._turn()
+        finally:
+            self._release()
+
+    def _turn(self) -> None:
+        try:
+            self._take_messages(self._service.wait_s if self._service else IDLE_POLL_S)
+            if self._service:
+                self._service.work()
+        except EndOfSeries:
+            self._release(messages.Exhausted())
+        except PhotoloopError as error:
+            self._release(messages.Failed(str(error), isinstance(error, BadInput)))
+        except Exception as error:  # the controller must hear of a defect, and go dark
+            _log.debug("the plant failed", exc_info=True)
+            self._release(messages.Failed(f"the plant failed: {type(error).__name__}: {error}"))
+
+    def _take_messages(self, wait_s: float) -> None:
+        # ZeroMQ waits in whole milliseconds, so the last stretch before a beat is slept.
+        wait_ms = int(wait_s * 1000) - 1
+        if wait_ms <= 0 < wait_s:
+            time.sleep(wait_s)
+        for _ in range(100):
+            if not self._poller.poll(max(wait_ms, 0)):
+                return
+            wait_ms = 0
+            peer, *frames = self._socket.recv_multipart()
+            try:
+                message = _decode(frames[0])
+            except messages.BadMessage as error:
+                refusal = messages.Failed(f"the plant refuses a message: {error}")
+                self._socket.send_multipart([peer, messages.encode(refusal)])
+                continue
+            if isinstance(message, messages.Setup):
+                self._set_up(peer, message)
+            elif peer == self._peer and isinstance(message, messages.Goodbye):
+                self._release()
+            elif peer == self._peer and self._service:
+                self._service.obey(message)
+
+    def _set_up(self, peer: bytes, setup: messages.Setup) -> None:
+        taken = messages.Failed("another controller has taken the plant")
+        self._release(taken if self._service and peer != self._peer else None)
+        self._peer = peer
+        self._send(messages.Busy())
+        config = load_config(setup.config)
+        plant = self._make(config, setup.start_time)
+        self._resources.callback(plant.close)
+        self._resources.enter_context(collecting_by_hand())
+        self._service = Service(plant, config, setup.start_time, self._send)
+        self._send(messages.Ready(plant.notices))
+
+    def _send(self, message: FromPlant) -> None:
+        # A ROUTER never blocks: it drops what a dead or full peer cannot take.
+        self._socket.send(self._peer, zmq.SNDMORE)
+        self._socket.send(messages.encode(message))
+
+    def _release(self, last_word: FromPlant | None = None) -> None:
+        if last_word:
+            self._send(last_word)
+        self._service = None
+        self._resources.close()
