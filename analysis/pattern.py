@@ -1,0 +1,94 @@
+"""Name the pattern that the light settles into. docs/analysis.md gives the definitions."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..core.geometry import Bools
+from .switching import Switching
+
+Pattern = Literal["checkerboard", "two groups", "unison", "irregular", "flicker", "still"]
+PATTERNS: tuple[Pattern, ...] = (
+    "checkerboard",
+    "two groups",
+    "unison",
+    "irregular",
+    "flicker",
+    "still",
+)
+
+#: A pattern must last for this final share of the run.
+TAIL = 0.25
+#: ... and for this many cycles, if the run has twice as many.
+LEAST_CYCLES = 3
+#: A spot belongs to a group if it is out of step for at most this share of the time.
+OUT_OF_STEP = 0.125
+#: A hold is brief if it lasts at most so many samples, or is far shorter than the time that the
+#: flow of a spot takes to reverse (about 0.4).
+BRIEF_SAMPLES = 2
+BRIEF_TIME = 0.1
+
+
+class Settled(NamedTuple):
+    """The pattern, when it began (None if irregular), and its groups of spots, counted from 1."""
+
+    pattern: Pattern
+    since: float | None
+    groups: tuple[tuple[int, ...], ...] = ()
+
+
+def classify(light: Switching) -> Settled:
+    end = light.edges[-1]
+    rest = light.lengths[-1]
+    if len(light.lengths) == 1 or rest >= max(TAIL * light.span, 3 * light.lengths[-9:-1].max()):
+        return Settled("still", float(light.edges[-2]))
+    brief = _brief_holds(light)
+    flickering = brief.mean(axis=0) >= 0.5
+    tail = light.after(end - TAIL * light.span)
+    if tail.lengths @ flickering[-len(tail.lengths) :] > tail.span / 2:
+        return Settled("flicker", _onset(light, ~flickering, 0.5))
+    cycles = 2 * LEAST_CYCLES * tail.typical_hold
+    tail = light.after(end - max(tail.span, min(cycles, light.span / 2)))
+    return _in_groups(light, tail, brief) or Settled("irregular", None)
+
+
+def _brief_holds(light: Switching) -> Bools:
+    """Whether each spot is within a brief hold, in the shape of the states."""
+    brief = np.zeros_like(light.states)
+    for row, at in zip(brief, light.switches, strict=True):
+        if len(at) > 1:
+            few = np.diff(light.numbers[at]) <= BRIEF_SAMPLES
+            short = np.diff(light.edges[at]) < BRIEF_TIME
+            row[at[0] : at[-1]] = np.repeat(few | short, np.diff(at))
+    return brief
+
+
+def _in_groups(light: Switching, tail: Switching, brief: Bools) -> Settled | None:
+    """Split the spots by the leading mode of the tail, and see since when they keep in step."""
+    if not all(len(at) for at in tail.switches):
+        return None
+    mode = np.linalg.eigh(tail.correlation())[1][:, -1] > 0
+    with_first = mode == mode[0]
+    aligned = light.states == with_first[:, None]
+    # The common rhythm is the majority's; spot 1 breaks a tie.
+    rhythm = 2 * aligned.sum(axis=0) + aligned[0] > len(aligned)
+    astray = (aligned != rhythm) | brief
+    since = max(_onset(light, row, OUT_OF_STEP) for row in astray)
+    late = np.diff(np.maximum(light.edges, tail.edges[0]))
+    if since > tail.edges[0] or max(late @ row for row in astray) > OUT_OF_STEP * tail.span:
+        return None
+    spots = np.arange(1, len(mode) + 1)
+    groups = tuple(spots[with_first].tolist()), tuple(spots[~with_first].tolist())
+    if with_first.all():
+        return Settled("unison", since, groups[:1])
+    alternate = (with_first != np.roll(with_first, 1)).all()
+    return Settled("checkerboard" if alternate else "two groups", since, groups)
+
+
+def _onset(light: Switching, astray: Bools, allowed: float) -> float:
+    """The first time from which on `astray` never holds for more than the allowed share.
+
+    This is the peak of a cumulative sum, so a late slip does not restart the count.
+    """
+    excess = np.concatenate([[0.0], np.cumsum((astray - allowed) * light.lengths)])
+    return float(light.edges[excess.argmax()])
