@@ -45,4 +45,7 @@ class Board:
             return encode(Kind.IDENTITY, sequence, self._identity)
         else:
             return b""
+        return self._status(sequence)
+
+    def _status(self, sequence: int) -> bytes:
         return encode(Kind.STATUS, sequence, self.outputs | self.state << MASK_BITS)

@@ -17,6 +17,12 @@ FRAME_BYTES = 16
 END = 0xFF
 SEQUENCES = 128
 MASK_BITS = 64
+#: In IDENTITY: the device draws its spots, and must be told where.
+DRAWS_SPOTS = 1 << 32
+#: PLACE counts lengths in sixteenths of a micrometre.
+STEPS_PER_UM = 16
+MAX_COORDINATE_UM = 500_000
+MAX_RADIUS_UM = 4000
 
 
 class Kind(IntEnum):
@@ -26,8 +32,11 @@ class Kind(IntEnum):
     ARM = 0x81  # payload: the watchdog time in ms; leaves the outputs dark
     SET = 0x82  # payload: the mask; obeyed only while armed
     DARK = 0x83  # darkens and disarms
-    IDENTITY = 0xC0  # payload: version, channels << 8, top rate in Hz << 16
+    PLACE = 0x84  # payload: a Disc, kept until APPLY
+    APPLY = 0x85  # payload: the number of spots; answered by APPLIED
+    IDENTITY = 0xC0  # payload: version, channels << 8, top rate in Hz << 16, DRAWS_SPOTS
     STATUS = 0xC1  # payload: the outputs, state << 64
+    APPLIED = 0xC2  # payload: 0, or the number of a spot that does not fit
 
 
 class State(IntEnum):
@@ -44,6 +53,24 @@ class Frame(NamedTuple):
     kind: int
     sequence: int
     payload: int = 0
+
+
+class Disc(NamedTuple):
+    """A spot on the interface."""
+
+    x_um: float
+    y_um: float
+    radius_um: float
+
+
+def pack_disc(index: int, disc: Disc) -> int:
+    x, y, radius = (round(length * STEPS_PER_UM) for length in disc)
+    return index | (x + 2**23) << 6 | (y + 2**23) << 30 | radius << 54
+
+
+def unpack_disc(payload: int) -> tuple[int, Disc]:
+    x, y = ((payload >> shift & 2**24 - 1) - 2**23 for shift in (6, 30))
+    return payload & 63, Disc(x / STEPS_PER_UM, y / STEPS_PER_UM, (payload >> 54) / STEPS_PER_UM)
 
 
 def encode(kind: int, sequence: int, payload: int = 0) -> bytes:

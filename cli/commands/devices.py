@@ -1,0 +1,121 @@
+"""List the serial ports, or test a configured rig spot by spot.
+
+  photoloop devices                     list the ports; nothing is opened
+  photoloop devices rig.toml            identify each device, then switch each spot of the gate
+  photoloop devices rig.toml --emit     the same with the configured lasers started
+  photoloop devices --firmware DIR      write the gate board's Arduino sketch into DIR
+
+A light source that photoloop does not manage follows the gate even without --emit.
+"""
+
+import argparse
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...core.errors import BadInput
+from ..options import add_config, config_from
+
+if TYPE_CHECKING:
+    from ...drivers.rig import Rig
+
+SKETCH = "photoloop_gate"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, optional=True)
+    parser.add_argument("--emit", action="store_true", help="start the configured lasers")
+    parser.add_argument(
+        "--hold", type=float, default=0.5, metavar="SECONDS", help="time for each spot (0.5)"
+    )
+    parser.add_argument("--firmware", type=Path, metavar="DIR", help="write the sketch and exit")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    has_config = bool(arguments.config or arguments.set)
+    if not 0 <= arguments.hold <= 600:
+        raise BadInput("--hold must be from 0 to 600 seconds")
+    if arguments.firmware and has_config:
+        raise BadInput("--firmware takes no configuration")
+    if arguments.firmware:
+        _write_sketch(arguments.firmware)
+    elif has_config:
+        _test_rig(arguments)
+    elif arguments.emit:
+        raise BadInput("--emit needs the configuration of a rig")
+    else:
+        _list_ports()
+
+
+def _list_ports() -> None:
+    from serial.tools import list_ports
+
+    stable = {path.resolve(): path for path in Path("/dev/serial/by-id").glob("*")}
+    ports = sorted(list_ports.comports())
+    for port in ports:
+        print(f"{port.device}  {port.description}  {port.hwid}")
+        if name := stable.get(Path(port.device)):
+            print(f"  keeps its name as {name}")
+        with contextlib.suppress(OSError, ValueError):
+            timer = Path("/sys/bus/usb-serial/devices", port.name, "latency_timer")
+            if (delay_ms := int(timer.read_text())) > 1:
+                print(f"  holds each reply for {delay_ms} ms; cure: echo 1 | sudo tee {timer}")
+    if not ports:
+        print("no serial ports found")
+
+
+def _write_sketch(folder: Path) -> None:
+    from importlib import resources
+
+    sketch = resources.files("photoloop.drivers") / "firmware" / SKETCH / f"{SKETCH}.ino"
+    # The Arduino IDE wants a sketch in a folder of the same name.
+    path = folder / SKETCH / sketch.name
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(sketch.read_bytes())
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from error
+    print(f"open {path} in the Arduino IDE, choose the board, and upload")
+
+
+def _test_rig(arguments: argparse.Namespace) -> None:
+    from ...drivers.rig import Rig
+
+    config = config_from(arguments)
+    rig: Rig | None = None
+    told = 0
+
+    def tell_notices() -> bool:
+        nonlocal told
+        for notice in rig.notices[told:] if rig else ():
+            told += 1
+            print(f"notice: {notice}", flush=True)
+        return False  # as the rig's `cancelled`, which it calls while it waits
+
+    rig = Rig(config, cancelled=tell_notices)
+    try:
+        for name, description in rig.describe().items():
+            print(f"{name}: {description}", flush=True)
+        if config.light.lasers and not arguments.emit:
+            print("the lasers stay off; --emit starts them")
+        tell_notices()
+        rig.arm(start_lasers=arguments.emit)
+        _try_spots(rig, config.spots.count, arguments.hold)
+        rig.dark()
+    finally:
+        rig.close()
+        tell_notices()
+    print("every spot was acknowledged, and the rig is dark")
+
+
+def _try_spots(rig: "Rig", count: int, hold_s: float) -> None:
+    from ...drivers.trial import try_spot
+
+    for spot in range(count):
+        print(f"spot {spot + 1}: ", end="", flush=True)
+        try:
+            median_ms, worst_ms = (1000 * time_s for time_s in try_spot(rig, spot, hold_s))
+            print(f"round trip {median_ms:.2f} ms, worst {worst_ms:.2f} ms", end="")
+        finally:
+            print(flush=True)

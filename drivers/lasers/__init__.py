@@ -1,0 +1,1 @@
+"""Lasers: armed, set and watched over serial lines, while a gate does the switching."""

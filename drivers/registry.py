@@ -1,0 +1,84 @@
+"""From the names in a configuration to drivers: ours, and those that a lab has installed."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from ..core.config import Config
+from ..core.config.lasers import LaserSettings
+from ..core.config.light import RESERVED_PINS
+from ..core.errors import BadInput, Fault, PhotoloopError
+from ..core.processes import Child
+from . import firmata, protocol
+from .gate import Cancelled, Gate
+from .lasers.base import Laser
+from .lasers.cobolt import open_cobolt
+from .lasers.line import Line
+from .lasers.obis import Obis
+from .serial_gate import WATCHDOG_MS, ChildGate, SerialGate
+from .shuttered_gate import ShutteredGate
+
+GATE_GROUP = "photoloop.gates"
+LASER_GROUP = "photoloop.lasers"
+#: No laser hangs on the emulated board, so a long watchdog is free and rides out a busy machine.
+EMULATED_WATCHDOG_MS = 2000
+
+LaserDriver = Callable[[Line, LaserSettings], Laser]
+
+
+def open_gate(config: Config, cancelled: Cancelled) -> Gate:
+    """The configured gate, dark, with its shutter if it has one."""
+    light = config.light
+    gate = _open_plain_gate(config, cancelled)
+    if not light.shutter_port:
+        return gate
+    try:
+        watchdog_ms = light.watchdog_ms or WATCHDOG_MS
+        return ShutteredGate(gate, SerialGate(light.shutter_port, watchdog_ms, cancelled=cancelled))
+    except BaseException:
+        gate.close()
+        raise
+
+
+def laser_driver(kind: str) -> LaserDriver:
+    ours: dict[str, LaserDriver] = {"obis": Obis, "cobolt": open_cobolt}
+    return ours.get(kind) or _installed(LASER_GROUP, kind, "light.lasers.kind")
+
+
+def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
+    light = config.light
+    port, watchdog_ms = str(light.port), light.watchdog_ms or WATCHDOG_MS
+    if light.gate == "emulated":
+        board = Child("emulated board", "photoloop.drivers.emulated_board")
+        return ChildGate(board, light.watchdog_ms or EMULATED_WATCHDOG_MS, cancelled)
+    if light.gate == "dmd":
+        arguments = [str(light.dmd.calibration), light.dmd.screen or ""]
+        return ChildGate(
+            Child("DMD bridge", "photoloop.gui.dmd", arguments), watchdog_ms, cancelled
+        )
+    if light.gate == "serial":
+        return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)
+    if light.gate == "firmata":
+        free = (pin for pin in itertools.count() if pin not in RESERVED_PINS)
+        pins = list(itertools.islice(light.pins or free, config.spots.count))
+        return firmata.FirmataGate(port, pins, light.baud or firmata.BAUD, cancelled)
+    driver = _installed(GATE_GROUP, light.gate, "light.gate")
+    try:
+        return driver(config)
+    except PhotoloopError:
+        raise
+    except Exception as error:  # a lab's driver may raise anything
+        raise Fault(f"the gate {light.gate} failed in its driver: {error!r}") from error
+
+
+def _installed(group: str, name: str, key: str) -> Any:
+    from importlib import metadata
+
+    points = {point.name.lower(): point for point in metadata.entry_points(group=group)}
+    if name not in points:
+        others = f"installed are {', '.join(points)}" if points else "none is installed"
+        raise BadInput(f"{key}: there is no driver {name!r} in the group {group}; {others}")
+    try:
+        return points[name].load()
+    except Exception as error:
+        raise BadInput(f"{key}: the driver {name} cannot be loaded: {error!r}") from error

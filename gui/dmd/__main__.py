@@ -1,0 +1,35 @@
+"""The bridge as the controller starts it: CALIBRATION SCREEN, on a pseudo-terminal."""
+
+import sys
+import time
+
+from ...core.calibration import Calibration
+from ...core.errors import PhotoloopError
+from ...core.processes import announce, exit_with_parent
+from ...drivers.port import Pty
+from ...drivers.serial_gate import REFUSAL
+
+#: If the controller dies, the black window hides the desktop while the lasers are switched off.
+LINGER_S = 5.0
+
+
+def main() -> None:
+    exit_with_parent(lambda: time.sleep(LINGER_S))
+    try:
+        from .bridge import Bridge
+
+        bridge = Bridge(Calibration.load(sys.argv[1]), sys.argv[2])
+    except ImportError as error:
+        return announce(f"{REFUSAL}the DMD needs PyQt5; pip install 'photoloop[gui]' ({error})")
+    except PhotoloopError as error:
+        return announce(f"{REFUSAL}{error}")
+    link = Pty()
+    announce(link.name)
+    try:
+        bridge.serve(link)
+    except PhotoloopError as error:
+        sys.exit(f"photoloop: {error}")
+
+
+if __name__ == "__main__":
+    main()
