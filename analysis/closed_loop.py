@@ -1,6 +1,7 @@
 """The closed loop within one process: the same policy and plant, with no gate and no file."""
 
 from collections.abc import Callable
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -11,18 +12,23 @@ from ..core.messages import Measurement
 from ..core.run import Event, Run
 from ..core.runfile import sample_dtype
 from ..plant import open_plant
-from ..plant.base import EndOfSeries
+from ..plant.base import EndOfSeries, Plant
 
 
 def simulate(config: Config, progress: Callable[[float], None] = lambda time: None) -> Run:
     """Run in lockstep, with the same samples as `photoloop run`, and keep the run in memory."""
     if not config.is_simulated:
         raise BadInput("plant.kind: only a simulated plant can run without its rig")
-    policy = Policy(config)
-    plant = open_plant(config)
+    with closing(Policy(config)) as policy, closing(open_plant(config)) as plant:
+        return _loop(policy, plant, progress)
+
+
+def _loop(policy: Policy, plant: Plant, progress: Callable[[float], None]) -> Run:
+    config, spots = policy.config, policy.config.spots
     samples = np.zeros(4096, sample_dtype(config))
-    until = 0.0
-    try:
+    events: list[Event] = []
+    time = until = 0.0
+    with suppress(EndOfSeries):
         while not policy.is_over:
             number = policy.decisions
             time, velocities, probes, reflects = plant.advance(until)
@@ -30,12 +36,14 @@ def simulate(config: Config, progress: Callable[[float], None] = lambda time: No
             if number == len(samples):
                 samples = np.concatenate([samples, np.zeros_like(samples)])
             samples[number] = time, mask, mask, reflects, 0, 0, 0, velocities, probes
+            while policy.news:
+                events.append(Event(number, time, "", *policy.news.popleft()))
+            if policy.config.spots is not spots:
+                if policy.config.spots != spots:
+                    plant.relayout(policy.config.spots)
+                spots = policy.config.spots
             plant.set_light(mask, number)
             until = policy.next_time()
             progress(time)
-    except EndOfSeries:
-        pass
-    finally:
-        plant.close()
-    end = Event(policy.decisions, time, "", "end", "", {"outcome": "completed"})
-    return Run(config, samples[: policy.decisions], [end])
+    events.append(Event(policy.decisions, time, "", "end", "", {"outcome": "completed"}))
+    return Run(config, samples[: policy.decisions], events)

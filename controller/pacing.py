@@ -1,7 +1,7 @@
 """When to take the next sample in lockstep."""
 
+import heapq
 import math
-from collections import deque
 
 import numpy as np
 
@@ -22,15 +22,19 @@ class Pacing:
         self._tick = control.sample
         self._longest = max(1, math.floor(control.longest_period / self._tick + 1e-9))
         self._last = math.ceil(control.duration / self._tick - 1e-9)
-        # A switch shows at the sensors after both delays.
-        delays = control.whole_samples(plant.delay) + control.whole_samples(plant.light_delay)
-        self._echo = round(delays / self._tick)
-        self._echoes: deque[int] = deque()
+        # A switch reaches the interface after one delay, and the sensors after both.
+        light = round(control.whole_samples(plant.light_delay) / self._tick)
+        self._lags = {light, light + round(control.whole_samples(plant.delay) / self._tick)}
+        self._echoes: list[int] = []
         self._disturbed = -math.inf
         self._previous: tuple[int, Floats] | None = None
 
     def is_over(self, time: float) -> bool:
         return time >= (self._last - 1e-6) * self._tick
+
+    def disturb(self, time: float) -> None:
+        """The rule or the layout has changed, so the past says nothing of the next switch."""
+        self._disturbed, self._previous = round(time / self._tick), None
 
     def next_time(
         self, time: float, margins: Floats | None, switched: bool, appointment: float = math.inf
@@ -41,9 +45,10 @@ class Pacing:
             return (now + 1) * self._tick
         if switched:
             self._disturbed = now
-            self._echoes.append(now + self._echo)
+            for lag in self._lags:
+                heapq.heappush(self._echoes, now + lag)
         while self._echoes and self._echoes[0] <= now:
-            self._disturbed = max(self._disturbed, self._echoes.popleft())
+            self._disturbed = max(self._disturbed, heapq.heappop(self._echoes))
         ticks = min(
             self._longest,
             self._last - now,

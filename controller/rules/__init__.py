@@ -1,11 +1,5 @@
 """Feedback rules: time and velocities in, spot states out."""
 
-from ...core.config import Config
-from .base import Decision, Rule
-from .builtin import AlwaysOn, MeanThreshold
+from .base import Rule
 
-__all__ = ["Decision", "Rule"]
-
-
-def make_rule(config: Config) -> Rule:
-    return {"mean-threshold": MeanThreshold, "always-on": AlwaysOn}[config.control.rule]()
+__all__ = ["Rule"]
