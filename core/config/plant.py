@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from .section import ANY_CASE, Count, Length, Mistake, Number, Point, Section, Speed, Time
@@ -29,6 +28,7 @@ class Plant(Section):
     method: Annotated[Literal["semi-implicit", "rkf45"], ANY_CASE] = Field(
         "semi-implicit", description="time integrator"
     )
+    max_step: Time = Field(0.05, ge=1e-8, le=0.1, description="longest step of the integrator")
     probes: tuple[Point, ...] = Field(
         (), max_length=MAX_PROBES, description="[[x, y], ...] whose velocity is recorded too"
     )
@@ -65,10 +65,10 @@ class Plant(Section):
             yield Mistake("plant.spacing", message, grid)
             return
         spots = config.spots
-        needed = 2 * (np.abs(spots.layout.positions).max() + max(3 * spots.width, 2 * self.spacing))
+        needed = 2 * (spots.reach + max(3 * spots.width, 2 * self.spacing))
         if needed > self.side:
             yield Mistake(
-                spots.placing_key,
+                "spots.paths" if spots.paths else spots.placing_key,
                 f"the spots reach outside the simulated square; plant.side is {self.side:g} "
                 f"and must be at least {needed:.4g}, better {needed + 10:.0f}",
                 (*grid, "spots.width", "spots.positions"),

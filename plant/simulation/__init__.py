@@ -1,1 +1,5 @@
-"""The simulation."""
+"""The full model of the interface. docs/model.md has the equations and the method."""
+
+from .simulation import Fields, Simulation
+
+__all__ = ["Fields", "Simulation"]

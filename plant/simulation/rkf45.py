@@ -1,0 +1,91 @@
+"""The paper's integrator: explicit Runge–Kutta–Fehlberg, which resolves every rate."""
+
+import numpy as np
+
+from . import kernels
+from .grid import Singles
+from .light import Illumination
+from .model import Integrator, Model, State
+
+#: The largest error of a step, as the integral of |error| over both densities.
+TOLERANCE = 1e-6
+#: Just inside the stability limit on the negative axis, which is 3.02.
+STABLE = 2.9
+
+_STAGES = [
+    np.array(row, np.float32)
+    for row in (
+        [1 / 4],
+        [3 / 32, 9 / 32],
+        [1932 / 2197, -7200 / 2197, 7296 / 2197],
+        [439 / 216, -8, 3680 / 513, -845 / 4104],
+        [-8 / 27, 2, -3544 / 2565, 1859 / 4104, -11 / 40],
+    )
+]
+_FOURTH = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0], np.float32)
+_ERROR = np.array([1 / 360, 0, -128 / 4275, -2197 / 75240, 1 / 50, 2 / 55], np.float32)
+_RATE_ALONE = np.array([0, 0, 0, 1], np.float32)
+
+
+class Rkf45(Integrator):
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        grid = model.grid
+        self._rates = grid.zeros(6, 2)
+        self._pressure_rates = np.zeros((6, len(model.flow.rates)), np.float32)
+        self._nothing, self._advection, self._source = grid.zeros(2), grid.zeros(2), grid.zeros()
+        # The pressure is too small for the error estimate to notice it going unstable.
+        self._marangoni_rate = float(model.flow.rates.max())
+
+    def longest_step(self, state: State, light: Illumination) -> float:
+        return STABLE / (self._marangoni_rate + self._model.fastest_rate(state, light))
+
+    def step(self, old: State, new: State, step: float, light: Illumination, smooth: bool) -> bool:
+        model, pressure = self._model, old.pressure.astype(np.float32)
+        self._evaluate(0, old.single, pressure, old.potential, light)
+        for number, weights in enumerate(_STAGES, start=1):
+            densities, modes = self._changes(step * weights)
+            densities += old.single
+            modes += pressure
+            self._evaluate(number, densities, modes, self._potential(modes), light)
+
+        error = float(np.abs(self._changes(step * _ERROR)[0]).sum()) * model.grid.cell_area
+        proposed = 0.9 * step * (TOLERANCE / (error + 1e-30)) ** 0.2
+        densities, modes = self._changes(step * _FOURTH)
+        if not (error <= TOLERANCE and model.commit(old, densities, new)):
+            old.next_step = max(step / 5, proposed) if error > TOLERANCE else step / 2
+            return False
+        np.add(old.pressure, modes, out=new.pressure)
+        new.potential = self._potential(new.pressure.astype(np.float32))
+        new.next_step = min(proposed, max(5 * step, old.next_step))
+        return True
+
+    def _changes(self, weights: Singles) -> tuple[Singles, Singles]:
+        weights, count = weights.astype(np.float32), len(weights)
+        densities = weights @ self._rates[:count].reshape(count, -1)
+        return densities.reshape(2, -1), weights @ self._pressure_rates[:count]
+
+    def _potential(self, modes: Singles) -> Singles:
+        flow = self._model.flow
+        return flow.potentials((flow.gains * modes)[None])[0]
+
+    def _evaluate(
+        self,
+        number: int,
+        densities: Singles,
+        modes: Singles,
+        potential: Singles,
+        light: Illumination,
+    ) -> None:
+        model, nothing, one = self._model, self._nothing, np.float32(1)
+        rate, pressure_rate = self._rates[number], self._pressure_rates[number]
+        model.advect(densities, potential, self._advection)
+        kernels.stage(
+            densities, nothing, rate, nothing, self._advection, _RATE_ALONE, *model.common
+        )
+        kernels.illuminate(densities, nothing, rate, one, *light[:2], model.common[2])
+        kernels.fill_ghosts(rate, model.grid.ghosts, model.grid.mirrors)
+        rise = densities, rate, one, np.float32(0), potential, model.inside
+        kernels.pressure_source(*rise, *model.common, self._source)
+        model.flow.to_modes(self._source, pressure_rate)
+        pressure_rate -= model.flow.rates * modes

@@ -1,0 +1,70 @@
+"""The surfactant's constants, in the forms that the solver needs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.config.interface import Interface
+
+
+class Coefficients(NamedTuple):
+    """What the kernels take, in single precision. Desorption rates are those in the dark."""
+
+    dark_a: np.float32
+    dark_b: np.float32
+    energy_a: np.float32
+    energy_ab: np.float32
+    energy_b: np.float32
+    adsorption_a: np.float32
+    adsorption_b: np.float32
+    desorption_a: np.float32
+    desorption_b: np.float32
+    back_rate: np.float32
+    elasticity: np.float32
+    relaxation: np.float32
+
+
+class Surfactant:
+    def __init__(self, interface: Interface) -> None:
+        self.interface = interface
+        a, b, back = interface.density_a, interface.density_b, interface.back_rate
+        self.dark = np.array([a, b])
+        self._energies = np.array(
+            [[interface.energy_a, interface.energy_ab], [interface.energy_ab, interface.energy_b]]
+        )
+        self._highest_energy = max(float(self._energies.max()), 0.0)
+        self._largest_energy = float(np.abs(self._energies).max())
+        desorption = np.array([1.0, interface.desorption_b]) * np.exp(self._energies @ self.dark)
+        # Adsorption is whatever makes the given densities an equilibrium.
+        adsorption = (desorption * self.dark + [-back * b, back * b]) / (1 - a - b)
+        self._adsorption = float(adsorption.sum())
+
+        # How fast a uniform compression relaxes by exchange with the bulk.
+        potentials = self._energies @ self.dark
+        loss = adsorption * (a + b) + desorption * self.dark * (1 + potentials)
+        loss += [-back * b, back * b]
+        dark_elasticity = float((1 + potentials) @ self.dark)
+        #: γ and E of the pressure equation. Any values are exact, and good ones allow long steps.
+        self.relaxation = max(float((1 + potentials) @ loss) / dark_elasticity, 1.0)
+        self.elasticity = max(dark_elasticity, self._stiffest_mixture() / 1.2)
+
+        energies = interface.energy_a, interface.energy_ab, interface.energy_b
+        values = a, b, *energies, *adsorption, *desorption, back, self.elasticity, self.relaxation
+        self.coefficients = Coefficients(*np.array(values, np.float32))
+
+    def fastest_rate(self, coverage: float, spacing: float) -> float:
+        """A bound on the rates of diffusion and exchange while a + b stays below `coverage`."""
+        crowding = 1 + self._largest_energy * coverage
+        desorption = (1 + self.interface.desorption_b) * math.exp(self._highest_energy * coverage)
+        exchange = self._adsorption + self.interface.back_rate
+        return crowding * (6 / spacing**2 + desorption) + exchange
+
+    def _stiffest_mixture(self) -> float:
+        """The largest E = a ∂Π/∂a + b ∂Π/∂b among the mixtures that have the dark pressure."""
+        pressure = self.dark.sum() + self.dark @ self._energies @ self.dark / 2
+        share = np.linspace(0, 1, 21)
+        mixtures = np.column_stack([1 - share, share])
+        energy = np.einsum("mi,ij,mj->m", mixtures, self._energies, mixtures)
+        coverage = 2 * pressure / (1 + np.sqrt(np.maximum(1 + 2 * energy * pressure, 0)))
+        return float(np.max(coverage + energy * coverage**2))
