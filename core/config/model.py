@@ -9,6 +9,7 @@ from ..units import Scales
 from .control import Control
 from .interface import Interface
 from .light import Light
+from .piv import Piv
 from .plant import Plant
 from .record import Record
 from .section import Section
@@ -23,6 +24,7 @@ class Config(Section):
     interface: Interface = Field(default_factory=Interface)
     spots: Spots = Field(default_factory=Spots)
     plant: Plant = Field(default_factory=Plant)
+    piv: Piv = Field(default_factory=Piv)
     control: Control = Field(default_factory=Control)
     light: Light = Field(default_factory=Light)
     record: Record = Field(default_factory=Record)
@@ -34,7 +36,7 @@ class Config(Section):
     @property
     def is_simulated(self) -> bool:
         """Whether a simulation of the interface stands behind the velocities."""
-        return self.plant.kind == "simulation"
+        return self.plant.kind == "simulation" or self.piv.source == "virtual"
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting as plain data, which `load_config` turns back into an equal Config."""

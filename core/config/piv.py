@@ -1,0 +1,199 @@
+"""The [piv] section: where measured velocities come from, and how they map to the interface."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ..errors import BadInput
+from .section import ANY_CASE, Count, Length, Location, Mistake, Number, Point, Section, Time
+from .section import Strength as Diffusivity
+
+if TYPE_CHECKING:
+    from .model import Config
+
+MIN_WINDOW, MAX_WINDOW = 8, 512
+MAX_HISTORY_PIXELS = 250_000_000
+
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
+_SPELLINGS = {"pixel": "px", "pixels": "px", "pix": "px", "sec": "s", "micron": "um"}
+_PER_PAIR = ("frame", "pair", "dt", "deltat")
+
+
+def unit_name(text: str) -> str | None:
+    """A unit of length, displacement or speed in its usual spelling; None if it is none."""
+    # A lost micro sign must not turn into metres, so whatever is not understood gives None.
+    text = text.strip(" []()").lower().replace("µ", "u").replace("μ", "u")
+    text = re.sub(r"[ *·.]+(\w+)\^?(?:-1|⁻¹)$", r"/\1", text)
+    length, *per = (_SPELLINGS.get(part.strip(), part.strip()) for part in text.split("/"))
+    if length not in (*METRES, "px") or len(per) > 1:
+        return None
+    if not per or per[0] in _PER_PAIR:
+        return f"{length}/frame" if per else length
+    return f"{length}/{per[0]}" if per[0] in SECONDS else None
+
+
+def _length_unit(value: Any) -> str:
+    name = unit_name(str(value))
+    if name is None or "/" in name:
+        raise BadInput(f"{value!r:.40} is not known; choose from px, {', '.join(METRES)}")
+    return name
+
+
+def _velocity_unit(value: Any) -> str:
+    name = unit_name(str(value))
+    if name is None:
+        raise BadInput(f'{value!r:.40} is not known; write it like "mm/s", "px/s" or "px/frame"')
+    return name if "/" in name else f"{name}/frame"
+
+
+Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
+Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
+
+
+class Virtual(Section):
+    """The camera and tracers of the virtual rig."""
+
+    seeding: Number = Field(0.04, gt=0, le=0.3, description="tracers per pixel")
+    image_diameter_px: Number = Field(
+        2.8, ge=1, le=16, description="diameter of a tracer's image, at 1/e² of its peak"
+    )
+    brightness: Number = Field(1000.0, ge=0, le=1e6, description="photons at a tracer's peak")
+    background: Number = Field(50.0, ge=0, le=1e6, description="photons in every pixel")
+    bits: Count = Field(12, ge=8, le=16, description="depth of the camera; one count a photon")
+    diffusivity: Diffusivity = Field(0.0, ge=0, le=1, description="Brownian motion of a tracer")
+    lifetime: Interval = Field(
+        20.0, description="mean time until a tracer is replaced by one at a random place"
+    )
+
+
+class Piv(Section):
+    source: Annotated[Source, ANY_CASE] = Field("vectors", description="what gives velocities")
+    path: Location | None = Field(
+        None, description="folder, stack, video, or Micro-Manager configuration file"
+    )
+    pattern: str | None = Field(None, description='which files of the folder, such as "B*.vc7"')
+    watch: bool = Field(False, description="use files as they appear, instead of those present")
+    polling: bool | None = Field(
+        None, description="look for new files by polling; the default on network shares"
+    )
+    settle_s: Number = Field(
+        0.2, ge=0, le=600, description="rest after which a file of unknown size counts as whole"
+    )
+    latency: Time = Field(
+        0.0, ge=0, le=1e6, description="time from an exposure to the arrival of its file or frame"
+    )
+    frame_interval: Interval | None = Field(None, description="time between frames or files")
+
+    length_unit: Annotated[str, BeforeValidator(_length_unit)] | None = Field(
+        None, description="unit of x and y, for files that do not state it"
+    )
+    velocity_unit: Annotated[str, BeforeValidator(_velocity_unit)] | None = Field(
+        None, description="unit of u and v, for files that do not state it"
+    )
+    y_axis: Annotated[Literal["up", "down"], ANY_CASE] | None = Field(
+        None, description="where y points in the image, for files that do not state it"
+    )
+    flip_v: bool = Field(False, description="the files count v against their own y")
+    pair_interval: Interval | None = Field(
+        None, description="time between the two images behind a displacement in a file"
+    )
+
+    calibration: Location | None = Field(None, description="saved map from interface to pixels")
+    image_rows: Annotated[Count, Field(ge=1)] | None = Field(
+        None, description="height of the images, to calibrate files whose y points up"
+    )
+    pixel_size: Annotated[Length, Field(ge=1e-6, le=1e6)] | None = Field(
+        None, description="size of a pixel on the interface, if there is no calibration"
+    )
+    origin: tuple[Number, Number] | None = Field(
+        None, description="the interface's origin in the file's or camera's coordinates"
+    )
+    rotation_deg: Number = Field(
+        0.0, description="angle of the interface's x axis in the image, counter-clockwise"
+    )
+    mirrored: bool = Field(False, description="the image shows the interface upside down")
+    sensor_offset: Length = Field(
+        0.0, ge=-1e6, le=1e6, description="moves each sensor along its sensing direction"
+    )
+    sensor_shifts: tuple[Point, ...] = Field(
+        (), description="[[dx, dy], ...] from spot to sensor: one for all, or one for each"
+    )
+
+    window: Count = Field(
+        32, ge=MIN_WINDOW, le=MAX_WINDOW, description="side of a correlation window, in pixels"
+    )
+    frame_gap: Count = Field(1, ge=1, le=1000, description="correlate frames this many apart")
+    average: Count = Field(1, ge=1, le=1000, description="pairs or files in the running mean")
+    min_peak_ratio: Number = Field(
+        1.5, ge=1, description="least ratio of the highest correlation peak to the next"
+    )
+    min_correlation: Number = Field(0.3, ge=0, le=1, description="least correlation coefficient")
+    max_saturated: Number = Field(
+        0.1, gt=0, le=1, description="largest share of a window that may be saturated"
+    )
+
+    camera: str | None = Field(
+        None, description='serial number of a Basler camera, or "emulated"; "demo" in Micro-Manager'
+    )
+    exposure: Interval | None = Field(None, description="exposure time of a live camera")
+    properties: tuple[tuple[str, bool | int | float | str], ...] = Field(
+        (), description='[["name", value], ...]: settings of a live camera, applied in order'
+    )
+    virtual: Virtual = Field(default_factory=Virtual)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether readings come at their own pace."""
+        in_folder = self.source in ("vectors", "images")
+        return self.watch if in_folder else self.source in ("micro-manager", "basler")
+
+    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+        if len(self.sensor_shifts) not in (0, 1, config.spots.count):
+            message = f"needs one [dx, dy] for all spots, or {config.spots.count}"
+            yield Mistake("piv.sensor_shifts", message, ("spots.polygon", "spots.positions"))
+        if self.calibration:
+            for key in ("pixel_size", "origin", "rotation_deg", "mirrored"):
+                if getattr(self, key):
+                    yield Mistake(f"piv.{key}", "give either this or piv.calibration, not both")
+        if config.plant.kind == "piv":
+            yield from self._source_mistakes()
+            yield from self._loop_mistakes(config)
+
+    def _source_mistakes(self) -> Iterator[Mistake]:
+        source = ("piv.source",)
+        needed = {
+            "vectors": "the folder of vector files",
+            "images": "a folder of images, or a stack",
+            "video": "a video file",
+            "micro-manager": None if self.camera == "demo" else "a Micro-Manager .cfg file",
+        }.get(self.source)
+        if needed and not self.path:
+            yield Mistake("piv.path", f'piv.source = "{self.source}" needs {needed}', source)
+        if self.watch and not self.is_live:
+            yield Mistake("piv.watch", "applies to folders of vectors or images only", source)
+        if self.source != "vectors" and not (self.pixel_size or self.calibration):
+            message = 'a camera needs this, such as "0.4 um", or else piv.calibration'
+            yield Mistake("piv.pixel_size", message, (*source, "piv.calibration"))
+        if self.source == "images" and self.watch and not self.frame_interval:
+            yield Mistake("piv.frame_interval", 'watched images need it, such as "10 ms"')
+        if self.source == "vectors" and self.frame_gap != 1:
+            message = "applies to cameras only; for vector files, set it in the PIV software"
+            yield Mistake("piv.frame_gap", message, source)
+
+    def _loop_mistakes(self, config: "Config") -> Iterator[Mistake]:
+        source = ("piv.source", "piv.watch")
+        if config.control.period == "continuous":
+            yield Mistake("control.period", 'PIV comes in frames; give a period, such as "10 ms"')
+        if self.is_live and config.control.clock != "realtime":
+            message = 'a live camera or a watched folder cannot wait; set it to "realtime"'
+            yield Mistake("control.clock", message, source)
+        if self.source == "virtual" and self.frame_interval:
+            message = "the virtual camera takes one frame each control.period; set that instead"
+            yield Mistake("piv.frame_interval", message, source)
+        windows = config.spots.count + len(config.plant.probes)
+        if windows * self.window**2 * (self.frame_gap + self.average) > MAX_HISTORY_PIXELS:
+            message = "with these windows, frame gap and average, would need over 1 GB of memory"
+            yield Mistake("piv.window", message, source)

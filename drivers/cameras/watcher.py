@@ -1,0 +1,178 @@
+"""Learn of new files in a folder, at a cost that does not grow with the files already there.
+
+A local folder reports its changes. A network share does not, so there we look for the names
+that come next, and list the whole folder only now and then.
+"""
+
+import os
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from watchdog import events
+from watchdog.observers import Observer
+
+from ...core.errors import BadInput, Fault
+from .series import NameFilter, names_in, natural_order, successors
+
+MAX_PENDING = 2000
+POLL_S = 0.005
+#: Listing a polled folder may take this share of the time.
+LISTING_SHARE = 0.05
+_SHARES = ("nfs", "cifs", "smb", "fuse.", "9p", "vboxsf", "virtiofs", "afp", "ceph", "lustre")
+_EVENTS = [
+    events.FileCreatedEvent,
+    events.FileModifiedEvent,
+    events.FileClosedEvent,
+    events.FileMovedEvent,
+]
+
+#: Size and time of last change.
+Version = tuple[int, int]
+
+
+@dataclass
+class Arrival:
+    """A file that is new or has changed. Times are on the monotonic clock."""
+
+    path: Path
+    version: Version
+    changed_s: float
+    #: Whether a writer is known to hold it open.
+    is_open: bool = False
+    #: Why this version cannot be used, once that has been tried.
+    problem: str = ""
+
+    @property
+    def quiet_s(self) -> float:
+        return time.monotonic() - self.changed_s
+
+    def is_unchanged(self) -> bool:
+        return _version(self.path) == self.version
+
+
+class Watcher(events.FileSystemEventHandler):
+    """`arrivals` lists the files that came since it was made, until each is marked `done`."""
+
+    def __init__(self, folder: Path, accepts: NameFilter, polling: bool | None = None) -> None:
+        self._folder, self._accepts = folder, accepts
+        self._reports: dict[str, bool] = {}
+        self._news = threading.Condition()
+        self._pending: dict[str, Arrival] = {}
+        self._done: dict[str, Version] = {}
+        self._closing = threading.Event()
+        self._observer = None
+        names = names_in(folder, accepts)
+        #: The last of the files that were there before, if any.
+        self.earlier = folder / max(names, key=lambda name: (len(name), name)) if names else None
+        if is_share(folder) if polling is None else polling:
+            threading.Thread(target=self._poll, args=(set(names),), daemon=True).start()
+            return
+        observer = Observer()
+        try:
+            observer.schedule(self, str(folder), event_filter=_EVENTS)
+            observer.start()
+        except OSError as error:
+            raise BadInput(f"cannot watch {folder}: {error}; try piv.polling = true") from None
+        self._observer = observer
+
+    def arrivals(self, timeout_s: float = 0.0) -> list[Arrival]:
+        """Oldest first. Waits up to `timeout_s` for a change."""
+        with self._news:
+            self._news.wait_for(lambda: self._reports, timeout_s)
+            reports, self._reports = self._reports, {}
+        for name, is_open in reports.items():
+            self._note(name, is_open)
+        while len(self._pending) > MAX_PENDING:
+            del self._pending[next(iter(self._pending))]
+        if not reports and not self._folder.is_dir():
+            raise Fault(f"the folder {self._folder} has gone")
+        return list(self._pending.values())
+
+    def done(self, arrival: Arrival) -> None:
+        """Do not list this version of the file again."""
+        name = arrival.path.name
+        self._pending.pop(name, None)
+        self._done[name] = arrival.version
+        if len(self._done) > MAX_PENDING:
+            del self._done[next(iter(self._done))]
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._observer:
+            self._observer.stop()
+            self._observer.join(2.0)
+
+    def on_any_event(self, event: events.FileSystemEvent) -> None:
+        name = os.path.basename(os.fsdecode(event.dest_path or event.src_path))
+        if not event.is_directory and self._accepts(name):
+            # Only Linux tells when a writer closes its file.
+            self._report(name, psutil.LINUX and isinstance(event, events.FileModifiedEvent))
+
+    def _report(self, name: str, is_open: bool = False) -> None:
+        with self._news:
+            self._reports[name] = is_open
+            if len(self._reports) > MAX_PENDING:  # nobody is asking, as while armed
+                del self._reports[next(iter(self._reports))]
+            self._news.notify()
+
+    def _note(self, name: str, is_open: bool) -> None:
+        path = self._folder / name
+        version = _version(path)
+        known = self._pending.get(name)
+        if version is None or version == self._done.get(name):
+            self._pending.pop(name, None)
+        elif known and known.version == version:
+            known.is_open = is_open and known.is_open  # a change of owner or mode opens nothing
+        else:
+            self._pending[name] = Arrival(path, version, time.monotonic(), is_open)
+
+    def _poll(self, known: set[str]) -> None:
+        # The newest few may still grow, or be written again under the same name.
+        recent = {path.name: _version(path) for path in filter(None, [self.earlier])}
+        listing_due_s = 0.0
+        while not self._closing.wait(POLL_S):
+            new = self._next_names(next(reversed(recent), ""), known)
+            if not new and time.monotonic() > listing_due_s:
+                started_s = time.monotonic()
+                new = self._unknown_names(known)
+                listing_due_s = started_s + (time.monotonic() - started_s) / LISTING_SHARE
+            known.update(new)
+            for name in [*recent, *new]:
+                version = _version(self._folder / name)
+                if version != recent.get(name):
+                    recent[name] = version
+                    self._report(name)
+            recent = dict(list(recent.items())[-8:])
+
+    def _next_names(self, name: str, known: set[str]) -> list[str]:
+        guesses = (guess for guess in successors(name, 2) if guess not in known)
+        return [
+            guess for guess in guesses if self._accepts(guess) and _version(self._folder / guess)
+        ]
+
+    def _unknown_names(self, known: set[str]) -> list[str]:
+        try:
+            present = set(os.listdir(self._folder))
+        except OSError:  # `arrivals` reports a folder that has gone
+            return []
+        known &= present
+        return sorted(filter(self._accepts, present - known), key=natural_order)
+
+
+def is_share(folder: Path) -> bool:
+    """Whether another computer could write here without this one being told."""
+    mounts = psutil.disk_partitions(all=True)
+    around = [mount for mount in mounts if folder.resolve().is_relative_to(mount.mountpoint)]
+    nearest = max(around, key=lambda mount: len(mount.mountpoint), default=None)
+    return nearest is not None and nearest.fstype.startswith(_SHARES)
+
+
+def _version(path: Path) -> Version | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

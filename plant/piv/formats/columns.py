@@ -1,0 +1,135 @@
+"""Find x, y, u, v and the marks of bad vectors among a table's columns."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.config.piv import unit_name
+from ....core.errors import BadInput
+from ....core.geometry import Bools, Floats
+from ..field import runs_along_x
+
+
+class Column(NamedTuple):
+    """`name` is in lower case, without spaces. `unit` is None unless it is stated and known."""
+
+    name: str
+    unit: str | None = None
+
+
+_POSITION = "(?:pos|position|coord|coordinate)?"
+_MOTION = "(?:v|u|d|vel|velocity|displacement)"
+_ROLES = {
+    "x": re.compile(f"{_POSITION}x{_POSITION}"),
+    "y": re.compile(f"{_POSITION}y{_POSITION}"),
+    "u": re.compile(f"(?:vel|velocity)?u(?:vel|velocity|component)?|{_MOTION}x|x{_MOTION}"),
+    "v": re.compile(f"(?:vel|velocity)?v(?:vel|velocity|component)?|{_MOTION}y|y{_MOTION}"),
+}
+
+#: Which values of a column mark a good vector. One filled in from its neighbours is not good.
+GOOD: dict[str, Callable[[Floats], Bools]] = {
+    **dict.fromkeys(
+        ("flag", "flags", "mask", "masked", "status", "isnan", "invalid", "outlier"),
+        lambda mark: mark == 0,
+    ),
+    **dict.fromkeys(("chc", "valid", "isvalid"), lambda mark: mark > 0),
+    **dict.fromkeys(("vectortype", "typevector"), lambda mark: np.isin(mark, (1, 3))),
+    "pivviewflag": lambda mark: np.isin(mark, (3, 4)),
+}
+
+
+def parse_column(title: str) -> Column:
+    """From a title such as "Velocity u [m/s]", "X mm", "x (pix)[pix]" or "u_mm/s"."""
+    title = title.strip(" \"'#%")
+    bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", title)
+    name = re.split(r"[\[(]", title)[0].strip()
+    unit = unit_name(bracketed[-1]) if bracketed else None
+    for gap in re.finditer(r"\s+in\s+|\s*[\s_/,]\s*", name):
+        if suffix := unit_name(re.sub("_(?:per_)?", "/", name[gap.end() :])):
+            name, unit = name[: gap.start()], unit if bracketed else suffix
+            break
+    return Column(re.sub(r"[\s_.-]", "", name.lower()), unit)
+
+
+def find_roles(columns: list[Column]) -> list[int] | None:
+    """The places of x, y, u and v. Of several, physical units beat pixels, and those beat none."""
+
+    def rank(place: int) -> int:
+        unit = columns[place].unit
+        return 2 if unit is None else unit.startswith("px")
+
+    places = []
+    for pattern in _ROLES.values():
+        matches = [place for place, column in enumerate(columns) if pattern.fullmatch(column.name)]
+        if not matches:
+            return None
+        places.append(min(matches, key=rank))
+    return places
+
+
+def named_columns(header: list[str]) -> list[Column] | None:
+    """The columns as the header names them, if it does."""
+    text = "\n".join(header)
+    if found := re.search(r"VARIABLES\s*=(.*?)(?:DATASETAUXDATA|ZONE|\Z)", text, re.I | re.S):
+        titles = [title for title in re.split('[",;|\t\n]', found[1]) if title.strip()]
+        return [parse_column(title) for title in (titles if titles[1:] else found[1].split())]
+    lines = [line for line in header if line.strip(' "')]
+    for index, line in reversed(list(enumerate(lines))):
+        columns = [parse_column(title) for title in _titles(line)]
+        if find_roles(columns):
+            units = [
+                unit_name(title.strip('"')) for title in _titles("".join(lines[index + 1 :][:1]))
+            ]
+            units += [None] * len(columns)
+            return [Column(c.name, c.unit or unit) for c, unit in zip(columns, units, strict=False)]
+    return None
+
+
+def refuse_unknown_names(header: list[str], width: int) -> None:
+    """Columns under names that are not understood must not be taken for x, y, u, v in order."""
+    lines = [line for line in header if line.strip(' "')]
+    titles = _titles(lines[-1]) if lines else []
+    names = [parse_column(title).name for title in titles]
+    knows_one = any(pattern.fullmatch(name) for pattern in _ROLES.values() for name in names)
+    if len(titles) == width and (knows_one or re.search("[,;\t|]", lines[-1])):
+        raise BadInput(f"its columns are {', '.join(titles):.100}; four must be named x, y, u, v")
+
+
+def unnamed_columns(numbers: Floats) -> tuple[str, list[Column]]:
+    """The format and columns of a table without names, from what follows x, y, u, v."""
+    names = ["x", "y", "u", "v"]
+    extras = list(numbers[:, 4:6].T)
+    for place, marks in enumerate(extras):
+        if _is_vector_type(marks, numbers):
+            return "PIVlab", [*map(Column, [*names, *[""] * place, "vectortype"])]
+    if extras and np.isin(extras[0], (-4, -3, -2, -1, 1)).all() and (extras[0] < 0).any():
+        return "TSI Insight", [*map(Column, [*names, "chc"])]
+    names += ["mask" if np.isin(marks, (0, 1, 2)).all() else "s2n" for marks in extras]
+    if names[4:] == ["s2n"] and (extras[0] >= 0).all():
+        return "OpenPIV for Matlab", [*map(Column, names)]
+    return "OpenPIV" if "mask" in names else "table", [*map(Column, names)]
+
+
+def _is_vector_type(marks: Floats, numbers: Floats) -> bool:
+    """PIVlab writes 1 for a good vector, and OpenPIV for a bad one.
+
+    PIVlab's 0 always comes with NaN, and its rows run down the columns of the grid.
+    """
+    zeros = marks == 0
+    if not np.isin(marks, (0, 1, 2, 3)).all() or np.isfinite(numbers[zeros, 2]).any():
+        return False
+    return bool(zeros.any()) or not runs_along_x(numbers[:, :2])
+
+
+def _titles(line: str) -> list[str]:
+    line = line.lstrip("#% ")
+    for mark in ";\t|,":
+        if line.count(mark) >= 3:
+            return line.split(mark)
+    if line.count('"') >= 8:
+        return re.findall('"([^"]*)"', line)
+    if "]" in line and line.rstrip().endswith("]"):  # PIVlab's names hold spaces
+        return re.findall(r"[^\]]+\]", line)
+    return re.findall(r"(?i)(?:vector type|[^\s\[(]+)(?:\s*[\[(][^\])]*[\])])*", line)

@@ -1,0 +1,159 @@
+"""Split a text into its header and its numbers, whatever the separator and decimal mark."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.errors import BadInput
+from ....core.geometry import Floats
+from ..field import Incomplete
+
+MAX_HEADER_LINES = 500
+MAX_HEADER_LINE_LENGTH = 20_000
+MAX_COLUMNS = 200
+
+_WORDS = {"true": 1.0, "false": 0.0}
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "-nan(ind)"}
+_FILLER = " \t,;|\"'"
+_TYPOGRAPHY = (("\N{MINUS SIGN}", "-"), ("\N{NO-BREAK SPACE}", " "), ("\ufeff", ""))
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    #: Shape (rows, columns), with NaN for an empty cell and for text.
+    numbers: Floats
+    #: For each column that holds text, the line and content of the first such cell.
+    texts: dict[int, tuple[int, str]]
+    #: Whether the last row has its line end.
+    terminated: bool
+
+
+def read_table(text: str) -> Table:
+    for fancy, plain in _TYPOGRAPHY:
+        text = text.replace(fancy, plain)
+    lines = text.split("\n")
+    start = _first_row(lines)
+    separator = _separator(lines[start])
+    body = "\n".join(lines[start:])
+    if '"' in body:
+        body, separator = _unquoted(lines[start:], separator), "\t"
+    elif separator == ", ":
+        body, separator = re.sub(", +", "\t", body), "\t"
+    if separator != ",":
+        body = _with_decimal_points(body)
+    terminated = not lines[-1].strip() or lines[-1].lstrip().startswith("#")
+    try:
+        numbers, texts = np.loadtxt(io.StringIO(body), delimiter=separator, ndmin=2), {}
+    except ValueError:
+        numbers, texts = _read_cells(body.split("\n"), separator, start + 1)
+    if not terminated:
+        _check_last_number(body, separator)
+    return Table([line.rstrip(" \t,;|") for line in lines[:start]], numbers, texts, terminated)
+
+
+def _first_row(lines: list[str]) -> int:
+    for index, line in enumerate(lines[:MAX_HEADER_LINES]):
+        if len(line) > MAX_HEADER_LINE_LENGTH:
+            break
+        cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+        numeric = sum(_number(cell) is not None for cell in cells)
+        # A row may have empty vectors or a label, and a header may have numbers.
+        is_wide = len(cells) >= 4 or len(re.findall("[,;\t]", line)) >= 3
+        if is_wide and numeric >= max(2, 0.6 * len(cells)) and not re.search("[#=%]", line[:6]):
+            if len(cells) > 2 * MAX_COLUMNS:
+                raise BadInput(f"it has more than the limit of {MAX_COLUMNS} columns")
+            if not _number(cells[0]) is _number(cells[1]) is None or numeric >= 4:
+                return index
+    else:
+        if len(lines) <= MAX_HEADER_LINES:
+            raise Incomplete("it has no rows of x, y, u, v")
+    raise BadInput("it has no rows of x, y, u, v")
+
+
+def _separator(row: str) -> str | None:
+    """None stands for any white space."""
+    row = row.strip(" ")
+    for mark in ";|":
+        if mark in row:
+            return mark
+    if re.search(r"[^,\s]\s+[^,\s]", row) and row.count(",") <= len(row.split()):
+        return "\t" if row.count("\t") >= 3 else None
+    if '"' not in row and "." not in row and ", " in row and re.search(r"\d,\d", row):
+        return ", "
+    return ","
+
+
+def _unquoted(lines: list[str], separator: str | None) -> str:
+    if separator is None:
+        return "\n".join("\t".join(line.replace('"', "").split()) for line in lines)
+    try:
+        rows = csv.reader(lines, delimiter=separator[0], skipinitialspace=True)
+        return "\n".join("\t".join(row) for row in rows)
+    except csv.Error:
+        raise BadInput("it has a quotation mark that is not closed") from None
+
+
+def _with_decimal_points(body: str) -> str:
+    if "," in body and "." in body:  # one of the two may group thousands
+        if re.search(r"\d\.\d{3},\d", body):
+            body = body.replace(".", "")
+        elif not re.search(r",(?!\d{3}(?!\d))", body):
+            return body.replace(",", "")
+        elif mixed := re.search(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\deE])", body):
+            raise BadInput(f"{mixed[0]} is ambiguous beside decimal commas; use one decimal mark")
+    return body.replace(",", ".")
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        word = cell.strip().lower()
+        return np.nan if word in _MISSING else _WORDS.get(word)
+
+
+def _read_cells(
+    lines: list[str], separator: str | None, first_line: int
+) -> tuple[Floats, dict[int, tuple[int, str]]]:
+    """The slow way, for tables with empty cells, labels, blank rows or a footer."""
+    rows: list[list[float]] = []
+    texts: dict[int, tuple[int, str]] = {}
+    kept = [
+        (number, line.split(separator))
+        for number, line in enumerate(lines, start=first_line)
+        if line.strip(_FILLER) and not line.lstrip().startswith("#")
+    ]
+    if not kept:
+        raise Incomplete("it has no rows of x, y, u, v")
+    width = len(kept[0][1])
+    needed = width if kept[0][1][-1].strip() else width - 1
+    for number, cells in kept:
+        values = [_number(cell) for cell in cells[:width]]
+        is_last = number == kept[-1][0]
+        if is_last and values[0] is None and 0 not in texts and cells[0].strip()[:1].isalpha():
+            break
+        if is_last and (len(cells) < needed or (values[-1] is None and width - 1 not in texts)):
+            raise Incomplete(f"it stops in the middle of line {number}")
+        if len(cells) < needed or any(cell.strip() for cell in cells[width:]):
+            raise BadInput(f"line {number} has {len(cells)} values, and the first row has {width}")
+        for column, value in enumerate(values):
+            if value is None:
+                texts.setdefault(column, (number, cells[column].strip()))
+        rows.append([np.nan if v is None else v for v in values] + [np.nan] * (width - len(cells)))
+    return np.array(rows).reshape(-1, width), texts
+
+
+def _check_last_number(body: str, separator: str | None) -> None:
+    """A file without a last line end was cut if its last number is shorter than its fellows."""
+    *earlier, last = (
+        re.sub(r"\d", "0", re.sub(r"^[-+]?\d+", "0", line.split(separator)[-1].strip()))
+        for line in body.rsplit("\n", 40)[-40:]
+        if line.strip()
+    )
+    shapes = {shape.replace("+", "-") for shape in earlier if shape.lower() != "nan"}
+    if len(shapes) == 1 and last.lower() != "nan" and len(last) < len(shapes.pop()):
+        raise Incomplete("it stops in the middle of its last number")

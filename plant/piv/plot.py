@@ -1,0 +1,91 @@
+"""A vector field or an image with its displacements, and the spots on top."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+
+from ...core.config import Config
+from ...core.errors import BadInput
+from ...core.geometry import Floats
+from .correlator import corners_of
+from .sensors import Sensors
+from .view import View
+
+MOST_ARROWS_ACROSS = 48
+
+
+class Backdrop(NamedTuple):
+    """Vectors at `points` in the source's own axes, over an image if there is one."""
+
+    title: str
+    unit: str
+    y_down: bool
+    points: Floats
+    vectors: Floats
+    image: NDArray[Any] | None = None
+    window: int = 0
+
+
+def plot(
+    path: Path, backdrop: Backdrop, asked: Floats, spots: tuple[Config, View] | None = None
+) -> None:
+    figure = Figure(figsize=(7, 6), layout="constrained")
+    axes = figure.add_subplot(aspect="equal")
+    axes.set_title(backdrop.title, parse_math=False, fontsize=10)
+    axes.set(xlabel=f"x ({backdrop.unit})", ylabel=f"y ({backdrop.unit})")
+    if backdrop.image is not None:
+        low, high = np.nanpercentile(backdrop.image, [0.5, 99.8])
+        axes.imshow(backdrop.image, "gray", vmin=low, vmax=high, alpha=0.6)
+    _draw_vectors(axes, backdrop)
+    if len(asked):
+        axes.plot(*asked.T, "+", color="tab:green", markersize=12, mew=2, label="asked for")
+        _draw_windows(axes, asked, backdrop.window, "tab:green")
+    if spots:
+        _draw_spots(axes, *spots, backdrop.window)
+    axes.yaxis.set_inverted(backdrop.y_down)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    try:
+        with path.open("xb") as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
+
+
+def _draw_vectors(axes: Axes, backdrop: Backdrop) -> None:
+    stride = -(-max(backdrop.points.shape[:2]) // MOST_ARROWS_ACROSS)
+    points = backdrop.points[::stride, ::stride].reshape(-1, 2)
+    vectors = backdrop.vectors[::stride, ::stride].reshape(-1, 2)
+    valid = np.isfinite(vectors[:, 0])
+    axes.update_datalim(points)
+    if valid.any():
+        step = np.ptp(points, axis=0).max() * stride / max(backdrop.points.shape[:2]) or 1.0
+        usual = np.percentile(np.hypot(*vectors[valid].T), 90) or 1.0
+        style = {"angles": "xy", "scale_units": "xy", "scale": usual / step, "color": "tab:blue"}
+        axes.quiver(*points[valid].T, *vectors[valid].T, **style)
+    if not valid.all():
+        axes.plot(*points[~valid].T, "x", color="tab:red", markersize=2.5, label="invalid")
+
+
+def _draw_spots(axes: Axes, config: Config, view: View, window: int) -> None:
+    layout = config.spots.layout
+    spots, sensors = view.to_source(layout.positions), view.to_source(Sensors(config).points)
+    axes.plot(*spots.T, "o", color="tab:orange", markersize=9, mec="black", label="spots")
+    for number, spot in enumerate(spots, start=1):
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
+        axes.annotate(str(number), spot, (8, 8), textcoords="offset points", bbox=box)
+    directions = layout.directions @ view.matrix.T
+    directions /= np.hypot(*directions.T)[:, None]
+    axes.quiver(*sensors[: len(spots)].T, *directions.T, angles="xy", scale=16, zorder=3)
+    axes.plot(*sensors.T, ".", color="black", label="sensors")
+    _draw_windows(axes, sensors, window, "tab:orange")
+
+
+def _draw_windows(axes: Axes, centres: Floats, size: int, colour: str) -> None:
+    for column, row in (corners_of(centres, size) - 0.5).tolist() if size else ():
+        axes.add_patch(Rectangle((column, row), size, size, fill=False, color=colour, lw=1.5))

@@ -1,0 +1,75 @@
+"""What all PIV plants share: where they sense, what they report, and which light they saw."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from ...core.config import Config
+from ...core.geometry import Floats
+from ..base import Reading
+
+#: Decisions kept to tell which light a reading saw: far more than fit into any delay.
+LIGHT_HISTORY = 10_000
+
+
+class Sensors:
+    """`points` has one sensor for each spot, then the probes."""
+
+    def __init__(self, config: Config) -> None:
+        layout, piv = config.spots.layout, config.piv
+        self._directions = layout.directions
+        at_spots = layout.positions + piv.sensor_offset * layout.directions
+        at_spots += np.array(piv.sensor_shifts or (0.0, 0.0))
+        self.points: Floats = np.vstack([at_spots, np.reshape(config.plant.probes, (-1, 2))])
+        self.names = [f"spot {n + 1}" for n in range(len(layout))]
+        self.names += [f"probe {n + 1}" for n in range(len(config.plant.probes))]
+
+    def reading(self, time: float, velocities: Floats, reflects: int) -> Reading:
+        """From the velocity vector at each of `points`."""
+        at_spots, at_probes = np.split(velocities, [len(self._directions)])
+        return Reading(time, (at_spots * self._directions).sum(axis=1), at_probes, reflects)
+
+
+class Reporter:
+    """Adds a notice the first time that something happens, then the 10th, the 100th, ..."""
+
+    def __init__(self, notices: list[str]) -> None:
+        self._notices = notices
+        self._counts: Counter[str] = Counter()
+
+    def __call__(self, topic: str, detail: str = "", count: int = 1) -> None:
+        before = self._counts[topic]
+        total = self._counts[topic] = before + count
+        if not before or len(str(total)) > len(str(before)):
+            text = f"{topic}: {detail}" if detail else topic
+            self._notices.append(text if total == 1 else f"{text} ({total:,} so far)")
+
+
+class LightLog:
+    """When each decision took effect, on any one clock."""
+
+    def __init__(self) -> None:
+        self._entries: deque[tuple[float, int]] = deque(maxlen=LIGHT_HISTORY)
+        self._seen = -1
+
+    def add(self, time: float, decision: int) -> None:
+        self._entries.append((time, decision))
+
+    def before(self, time: float) -> int:
+        """The newest decision that acted before `time`, or -1. Times must not fall."""
+        while self._entries and self._entries[0][0] < time:
+            self._seen = self._entries.popleft()[1]
+        return self._seen
+
+
+def ignored_flaws(config: Config) -> list[str]:
+    keys = [
+        key for key in ("noise", "delay", "dropout", "light_delay") if getattr(config.plant, key)
+    ]
+    return [f"plant.{key} applies to simulated plants only, and is ignored" for key in keys]
+
+
+def delay_notice(config: Config, frames: float, interval_s: float, cause: str) -> str:
+    delay_s = frames * interval_s
+    reduced = delay_s / config.scales.time_s
+    return f"{cause} delay the velocities by {delay_s * 1e3:.3g} ms ({reduced:.3g} time units)"
