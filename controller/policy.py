@@ -17,7 +17,7 @@ from ..core.messages import Measurement
 from .filters import Dwell, Inputs
 from .pacing import Pacing
 from .rules.base import Decider
-from .rules.hosted import HostedRule
+from .rules.hosted import HostedRule, read_source
 from .rules.shelf import Shelf
 
 #: The keys that may change in mid-run, besides those of [spots].
@@ -32,7 +32,9 @@ class Policy:
     user's rule, if there is one, or raises BadInput. Call `close` at the end.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(
+        self, config: Config, source_of: Callable[[str], str | None] = read_source
+    ) -> None:
         self.config = config
         #: How many decisions have been made, and the newest of them.
         self.decisions = 0
@@ -47,7 +49,7 @@ class Policy:
         #: Called every 10 ms while `apply` waits for a user's rule to load.
         self.on_wait: Callable[[], None] = lambda: None
         self._count = config.spots.count
-        self._shelf = Shelf(lambda: self.on_wait(), self._report_load)
+        self._shelf = Shelf(source_of, lambda: self.on_wait(), self._report_load)
         self._pacing = Pacing(config)
         self._inputs, self._dwell = Inputs(self._count), Dwell(self._count)
         self._paused = self._switched = self._gives_states = False

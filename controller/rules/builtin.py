@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -128,7 +129,7 @@ class Schedule(Decider):
         return self._states[step]
 
 
-BUILT_IN = {
+BUILT_IN: dict[str, Callable[[Config], Decider]] = {
     "mean-threshold": MeanThreshold,
     "always-on": AlwaysOn,
     "neighbours": Neighbours,

@@ -31,14 +31,20 @@ GRACE_S = 1.0
 WAIT_SLICE_MS = 10
 
 
+def read_source(rule: str) -> str | None:
+    """The text of the file that a rule's name holds, or None for an installed rule."""
+    file = file_of(rule)
+    return read_text(file, MAX_SOURCE_BYTES) if file else None
+
+
 class HostedRule(Decider):
     """Loads the class that `rule` names, or raises BadInput. Call `make` before `decide`."""
 
-    def __init__(self, rule: str, on_wait: Callable[[], None]) -> None:
+    def __init__(self, rule: str, source: str | None, on_wait: Callable[[], None]) -> None:
         self.name, self._on_wait = rule, on_wait
         file = file_of(rule)
         #: The text that was executed, for the run's record.
-        self.source = read_text(file, MAX_SOURCE_BYTES) if file else None
+        self.source = source
         self._file = str(file or rule)
         self._timeout_s = LOAD_TIMEOUT_S
         self._start()

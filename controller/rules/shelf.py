@@ -11,8 +11,13 @@ from .hosted import HostedRule
 class Shelf:
     """Keeps users' rules loaded, so that a stage or a new parameter takes effect within a tick."""
 
-    def __init__(self, on_wait: Callable[[], None], on_load: Callable[[HostedRule], None]) -> None:
-        self._on_wait, self._on_load = on_wait, on_load
+    def __init__(
+        self,
+        source_of: Callable[[str], str | None],
+        on_wait: Callable[[], None],
+        on_load: Callable[[HostedRule], None],
+    ) -> None:
+        self._source_of, self._on_wait, self._on_load = source_of, on_wait, on_load
         self._loaded: dict[str, HostedRule] = {}
 
     def make(self, config: Config, reload: bool = False) -> Decider:
@@ -24,7 +29,7 @@ class Shelf:
         if old and old.close.alive and not reload:
             old.make(config)
             return old
-        rule = HostedRule(name, self._on_wait)
+        rule = HostedRule(name, self._source_of(name), self._on_wait)
         try:
             rule.make(config)
         except BaseException:

@@ -50,6 +50,8 @@ class Stage(Section):
     @field_validator("control")
     @classmethod
     def _locate_rule(cls, control: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        # Keys as `changed` reads them, so that no spelling of "rule" escapes `rule_file`.
+        control = {key.strip().lower(): value for key, value in control.items()}
         return {**control, "rule": _rule(control["rule"], info)} if "rule" in control else control
 
     @field_validator("spots")
@@ -71,6 +73,14 @@ class Stage(Section):
             else:
                 changes[f"control.{key}"] = value
         return changes
+
+
+def _stages(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        raise BadInput("must be a list; head each stage with [[control.stages]]")
+    if any(isinstance(stage, dict) and "at" not in stage for stage in value):
+        raise BadInput("each stage needs its time, as in at = 20.0")
+    return value
 
 
 class Control(Section):
@@ -98,7 +108,7 @@ class Control(Section):
     smoothing: Time = Field(
         0.0, ge=0, le=MAX_DURATION, description="time constant of a low-pass on the velocities"
     )
-    stages: tuple[Stage, ...] = Field(
+    stages: Annotated[tuple[Stage, ...], BeforeValidator(_stages)] = Field(
         (), max_length=MAX_STAGES, description="changes of rule or layout at set times"
     )
     clock: Annotated[Literal["lockstep", "realtime"], ANY_CASE] = Field(

@@ -43,7 +43,7 @@ def changed(config: Config, changes: Mapping[str, Any], checked: bool = True) ->
 def after_stage(config: Config) -> Config:
     """The configuration once its first stage has begun, with the stages that remain."""
     first, *rest = config.control.stages
-    return _with_stages(changed(_with_stages(config, ()), first.changes, checked=False), (*rest,))
+    return with_stages(changed(with_stages(config, ()), first.changes, checked=False), (*rest,))
 
 
 def stages(config: Config) -> Iterator[tuple[float, Config]]:
@@ -55,7 +55,7 @@ def stages(config: Config) -> Iterator[tuple[float, Config]]:
 
 
 def stage_mistakes(config: Config) -> Iterator[Mistake]:
-    current, previous = _with_stages(config, ()), 0.0
+    current, previous = with_stages(config, ()), 0.0
     try:
         current = changed(current, {})
     except BadInput:  # those mistakes are reported once, and not again for each stage
@@ -73,7 +73,7 @@ def stage_mistakes(config: Config) -> Iterator[Mistake]:
             return
 
 
-def _with_stages(config: Config, remaining: tuple[Stage, ...]) -> Config:
+def with_stages(config: Config, remaining: tuple[Stage, ...]) -> Config:
     control = config.control.model_copy(update={"stages": remaining})
     return config.model_copy(update={"control": control})
 
