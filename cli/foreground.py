@@ -5,15 +5,18 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ..controller.experiment import Experiment, Observer
+from ..controller.plant_link import PlantLink
 from ..core.collector import collecting_by_hand
 from ..core.config import Config
 from ..core.errors import Fault
+from ..core.geometry import Floats
 from ..core.messages import Measurement
 from .signals import stop_requests
 
@@ -21,11 +24,13 @@ from .signals import stop_requests
 LOG_INTERVAL_S = 10.0
 
 
-def run_in_foreground(config: Config, folder: Path) -> None:
+def run_in_foreground(
+    config: Config, folder: Path, connect: Callable[[], PlantLink] = PlantLink
+) -> None:
     """Raises a Fault that names the cause, unless the run reaches its end."""
     with stop_requests() as signals, contextlib.closing(_Display(config)) as display:
         try:
-            experiment = Experiment(config, folder, display, cancelled=lambda: bool(signals))
+            experiment = Experiment(config, folder, display, connect, lambda: bool(signals))
         except Fault:
             if signals:
                 raise Fault(f"stopped by {signals[0]} before the run began") from None
@@ -56,7 +61,9 @@ class _Display(Observer):
         self._thread = threading.Thread(target=self._show, name="progress", daemon=True)
         self._thread.start()
 
-    def sample(self, measured: Measurement, lit: int, latency_s: float) -> None:
+    def sample(
+        self, measured: Measurement, lit: int, latency_s: float, margins: Floats | None
+    ) -> None:
         self._time, self._sampled_s = measured.time, time.monotonic()
         self._started_s = self._started_s or self._sampled_s
 

@@ -3,31 +3,32 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from ..core import messages
 from ..core.collector import collect_between_ticks
 from ..core.config import Config
+from ..core.config.midrun import stages
 from ..core.errors import BadInput, Fault, PhotoloopError
+from ..core.geometry import Floats
 from ..core.messages import Measurement, Picture
 from ..core.recorder import Recorder
 from ..core.runfile import require_free
 from ..drivers.rig import Rig
 from .plant_link import PlantLink
+from .plant_session import PlantSession
 from .policy import Policy
 
 State = Literal["armed", "running", "paused", "fault", "finished"]
-
-LOCKSTEP_TIMEOUT_S = 5.0
-REALTIME_TIMEOUT_S = 0.5
 
 
 class Observer:
     """Hears of what happens. It is called from the loop, so it must return at once."""
 
-    def sample(self, measured: Measurement, lit: int, latency_s: float) -> None:
+    def sample(
+        self, measured: Measurement, lit: int, latency_s: float, margins: Floats | None
+    ) -> None:
         pass
 
     def picture(self, picture: Picture) -> None:
@@ -41,6 +42,7 @@ class Experiment:
     """Made armed: connected, compiled, dark. Then `start`, call `step` in a loop, and `finish`.
 
     Once armed, a failure does not raise. It makes the state "fault", dark, with its `cause`.
+    An operator's action raises BadInput if it is refused; `by` says who asked for it.
     """
 
     def __init__(
@@ -53,130 +55,227 @@ class Experiment:
     ) -> None:
         require_free(folder)
         self.policy = Policy(config)
+        self.folder = folder
         self.state: State = "armed"
-        self.cause = ""
+        self.cause = self.outcome = ""
         self.time = 0.0
         self.overruns = 0
         self._observer = observer or Observer()
         self._connect, self._cancelled = connect, cancelled
-        self._lockstep = config.control.clock == "lockstep"
-        self._until = 0.0
-        self._picture_due = 0.0
-        self._started_s = self._heard_s = self._due_s = time.monotonic()
+        self.policy.on_wait = self._wait_for_rule
+        self._until = self._picture_due = 0.0
+        self._started_s: float | None = None
+        self._is_open = False
         self._resources = contextlib.ExitStack()
         try:
             notices = self._open()
             self._recorder = Recorder(folder, config)
         except BaseException:
             self._resources.close()
+            self.policy.close()
             raise
-        for notice in notices:
-            self.record("notice", notice)
-        self._pass_on_rig_notices()
+        self._announce(notices)
 
     @property
     def config(self) -> Config:
         return self.policy.config
 
+    @property
+    def lit(self) -> int:
+        return self._rig.lit if self._is_open else 0
+
+    @property
+    def expects_samples(self) -> bool:
+        return self.state == "running" or (self.state == "paused" and not self._plant.lockstep)
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._is_open and self._plant.is_overdue
+
+    def devices(self) -> dict[str, str]:
+        """Each device's state in a word or two."""
+        if not self._is_open:
+            return dict.fromkeys(["plant", *self._rig.status()], "released")
+        plant = "silent" if self.is_overdue else "measuring" if self.expects_samples else "ready"
+        return {"plant": plant, **self._rig.status()}
+
     def record(self, kind: str, message: str = "", **data: Any) -> None:
         """Apply an event to the policy, and store it so that replay can do the same."""
+        data = {key: value for key, value in data.items() if key != "by" or value}
         self.policy.apply(kind, data)
         self._recorder.event(kind, message, **data)
         self._observer.event(kind, message)
+        self._record_policy_news()
 
-    def start(self) -> None:
+    def start(self, by: str = "") -> None:
         self._require("start", "armed")
         with self._guarded():
-            self.record("start")
-            self._go()
-            self._started_s = time.monotonic()
+            self._go(by)
 
-    def pause(self) -> None:
+    def pause(self, by: str = "") -> None:
         """Go dark. A lockstep plant then stands still; a free one is still recorded."""
         self._require("pause", "running")
         with self._guarded():
             self._rig.show(0)
             self.state = "paused"
-            self.record("pause")
-            self._plant.send(messages.Light(self.policy.decisions - 1, 0))
+            self.record("pause", by=by)
+            self._plant.tell_light(self.policy.decisions - 1, 0)
 
-    def resume(self) -> None:
+    def resume(self, by: str = "") -> None:
         """Go on after a pause, or after a fault with the plant and devices opened anew."""
         self._require("resume", "paused", "fault")
         with self._guarded():
             if self.state == "fault":
                 self._recorder.check()
-                for notice in self._open():
-                    self.record("notice", notice)
-                self._go()
-            self.state, self.cause, self._heard_s = "running", "", time.monotonic()
-            self.record("resume")
+                self._announce(self._open())
+            self.record("resume", by=by)  # before arming, since it may load the user's rule
+            if self.state == "fault":
+                self._go(by)
+            self.state, self.cause = "running", ""
+
+    def hold(
+        self, on: Sequence[int], off: Sequence[int], release: Sequence[int], by: str = ""
+    ) -> None:
+        """Hold spots, counted from 1, on or off, or give them back to the rule."""
+        count = self.config.spots.count
+        groups = {"held on": on, "held off": off, "released": release}
+        if any(not 1 <= spot <= count for spots in groups.values() for spot in spots):
+            raise BadInput(f"the spots of this run count from 1 to {count}")
+        lit, dark, free = (sum({1 << spot - 1 for spot in spots}) for spots in groups.values())
+        if lit & dark or (lit | dark) & free or not lit | dark | free:
+            raise BadInput("name at least one spot, and each only once")
+        self.record(
+            "manual",
+            "; ".join(f"{k} {', '.join(map(str, spots))}" for k, spots in groups.items() if spots),
+            held=(self.policy.held | lit | dark) & ~free,
+            lit=(self.policy.held_lit | lit) & ~dark & ~free,
+            by=by,
+        )
+
+    def change(self, changes: dict[str, Any], result: Config, by: str = "") -> None:
+        """Make `changes`, which lead to `result`, if both the devices and the policy take them."""
+        if "control.speed" in changes and not result.is_simulated:
+            raise BadInput("control.speed: only a simulated plant can change its pace")
+        lit, needs_rig = self.lit, self._is_open and _concerns_devices(self.config, result)
+        try:
+            if needs_rig:
+                self._rig.relayout(result)
+            message = ", ".join(f"{key} = {value!s:.200}" for key, value in changes.items())
+            self.record("change", message, changes=changes, by=by)
+        except Fault as fault:
+            self.fail(str(fault))
+        finally:
+            if self._is_open:
+                with self._guarded():
+                    if needs_rig:  # back again, if the policy refused
+                        self._rig.relayout(self.config)
+                    self._plant.follow(self.config)
+                    if self.lit != lit:
+                        self._recover_from_waiting(lit)
+
+    def ask_for_picture(self) -> None:
+        """The observer gets it when the plant has made it."""
+        if self._is_open:
+            with self._guarded():
+                self._plant.ask_for_picture(keep=False)
 
     def step(self, timeout_s: float = 0.05) -> None:
         """Wait up to `timeout_s` for the plant, and do one tick if it has measured."""
-        if self.state not in ("running", "paused"):
+        if not self._is_open:
             return
         with self._guarded():
             timeout_s = min(timeout_s, self._rig.feed_interval_s)
-            if self._lockstep and self.state == "running" and not self._awaiting:
+            if self._plant.lockstep and self.state == "running" and not self._plant.awaiting:
                 timeout_s = min(timeout_s, self._ask_when_due())
-            measured = self._newest_measurement(timeout_s)
-            if measured is not None:
+            if measured := self._plant.measurement(timeout_s):
                 self._tick(measured)
-                collect_between_ticks()
-            else:
-                self._check_silence()
+            collect_between_ticks()
             self._rig.feed()
-            self._pass_on_rig_notices()
+            self._announce()
             self._recorder.check()
-            if self.policy.is_over or self._exhausted:
+            if self.policy.is_over or self._plant.exhausted:
                 self.finish("completed")
 
-    def fail(self, cause: str) -> None:
+    def emergency_stop(self, by: str) -> None:
+        self.fail(f"emergency stop by {by}", by)
+
+    def fail(self, cause: str, by: str = "") -> None:
         """Go dark and let go of plant and devices. The run stays open for `resume`."""
         self.state, self.cause = "fault", cause
         try:
-            self._rig.dark()
+            if self._is_open:
+                self._rig.dark()
         except Fault as fault:
             self.cause += "" if str(fault) == cause else f"; on switching off: {fault}"
         finally:
-            self._resources.close()
-        self.record("fault", self.cause)
+            self._close()
+        self.record("fault", self.cause, by=by)
 
-    def finish(self, outcome: str = "stopped", reason: str = "") -> None:
+    def finish(self, outcome: str = "stopped", reason: str = "", by: str = "") -> None:
         """Go dark and close the run. `cause` then says what failed, if anything. Safe to repeat."""
         if self.state == "finished":
             return
-        if self.state != "fault":
+        if self._is_open:
             with self._guarded():
                 self._rig.dark()
-        self._resources.close()
-        self.state = "finished"
-        self.record("end", self.cause or reason, outcome="failed" if self.cause else outcome)
+                self._plant.collect_pictures()
+        self._close()
+        self.policy.close()
+        outcome = "failed" if self.cause else outcome
+        self.record("end", self.cause or reason or outcome, outcome=outcome, by=by)
         try:
             self._recorder.close()
         except Fault as fault:
-            self.cause = self.cause or str(fault)
+            outcome = "failed"
+            self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
+        self.state, self.outcome = "finished", outcome
 
     def _open(self) -> list[str]:
-        self._rig = Rig(self.config, cancelled=self._cancelled)
+        """Returns the plant's notices."""
+        link = self._connect()  # first, so that it starts up while the devices are opened
+        self._resources.callback(link.close)
+        self._rig, self._rig_notices = Rig(self.config, cancelled=self._cancelled), 0
         self._resources.callback(self._rig.close)
-        self._plant = self._connect()
-        self._resources.callback(self._plant.close)
-        self._rig_notices = 0
-        self._sequence = -1
-        self._awaiting = self._exhausted = False
-        return self._plant.set_up(self.config, self._until, self._cancelled)
+        if self.config.control.stages:  # what the devices cannot do is refused before arming
+            for _, config in reversed(list(stages(self.config))):
+                self._rig.relayout(config)
+        notices = link.set_up(self.config, self._until, self._cancelled)
+        self._plant = PlantSession(link, self.config, self._take_picture)
+        self._is_open = True
+        return notices
 
-    def _go(self) -> None:
+    def _close(self) -> None:
+        if self._is_open:
+            self._announce()
+        self._is_open = False
+        self._resources.close()
+
+    def _go(self, by: str) -> None:
         self._rig.arm()
-        self.state, self._heard_s = "running", time.monotonic()
-        if not self._lockstep:
-            self._plant.send(messages.Pace(self.config.control.speed or 1.0))
+        if self._started_s is None:
+            self._started_s = time.monotonic()
+            self.record("start", by=by)
+        self._plant.begin()
+        self.state = "running"
+
+    def _wait_for_rule(self) -> None:
+        """A user's rule loads for longer than a watchdog waits, and nothing decides meanwhile."""
+        if self._is_open and self.state in ("running", "paused"):
+            self._rig.show(0)
+        if self._cancelled():
+            raise BadInput("stopped while the rule was loading")
+
+    def _recover_from_waiting(self, lit: int) -> None:
+        if not self._plant.lockstep:
+            self.record("notice", "the spots were dark while the rule loaded")
+        elif not self._cancelled():  # for the plant, no time has passed
+            self._rig.show(lit)
 
     def _require(self, action: str, *states: State) -> None:
         if self.state not in states:
-            raise BadInput(f"cannot {action} in the state {self.state}")
+            hints = {"armed": "; start it", "paused": "; resume it", "fault": "; resume or stop it"}
+            now = "in a fault" if self.state == "fault" else self.state
+            raise BadInput(f"cannot {action} a run that is {now}{hints.get(self.state, '')}")
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -188,92 +287,67 @@ class Experiment:
             self.fail(f"unexpected {type(error).__name__}: {error}")
 
     def _ask_when_due(self) -> float:
-        """Ask a lockstep plant for its next sample, or return how long slow motion delays that."""
-        now_s = time.monotonic()
-        speed = self.config.control.speed
-        if speed:
-            if now_s < self._due_s:
-                return self._due_s - now_s
-            step_s = (self._until - self.time) * self.config.scales.time_s / speed
-            self._due_s = max(self._due_s, now_s - 0.05) + step_s
-        self._plant.send(messages.Light(self.policy.decisions - 1, self._rig.lit, self._until))
-        self._awaiting, self._heard_s = True, now_s
-        return math.inf
-
-    def _newest_measurement(self, timeout_s: float) -> Measurement | None:
-        newest = None
-        deadline_s = time.monotonic() + self._rig.feed_interval_s + timeout_s
-        while message := self._plant.receive(timeout_s):
-            if isinstance(message, Measurement):
-                newest = message if message.sequence > self._sequence else newest
-            else:
-                self._handle(message)
-            if (newest and self._lockstep) or time.monotonic() > deadline_s:
-                break
-            timeout_s = 0.0
-        return newest
-
-    def _handle(self, message: messages.FromPlant) -> None:
-        match message:
-            case messages.Busy() if self._lockstep:
-                self._heard_s = time.monotonic()
-            case messages.Failed():
-                raise Fault(message.message)
-            case messages.Exhausted():
-                self._exhausted = True
-            case Picture():
-                if message.keep:
-                    self._recorder.picture(message)
-                self._observer.picture(message)
+        decision = self.policy.decisions - 1
+        return self._plant.ask_when_due(decision, self._rig.lit, self.time, self._until)
 
     def _tick(self, measured: Measurement) -> None:
-        config = self.config
+        plant, config = self._plant, self.config
         shape = len(measured.velocities), len(measured.probes)
         if shape != (config.spots.count, 2 * len(config.plant.probes)):
             raise Fault("the plant's measurement does not match the spots and probes")
         try:
             decided = self.policy.decide(measured)
+            if self.config is not plant.config:  # a scheduled stage has begun
+                if _concerns_devices(plant.config, self.config):
+                    self._rig.relayout(self.config)
+                plant.follow(self.config)
             lit = self._rig.show(decided)
         except Exception:
-            # Keep the sample that led to the fault, and keep decisions and samples in step.
+            # Keep the sample that led to the fault.
             self._store(measured, self.policy.mask, 0, time.monotonic())
-            self.policy.decisions = self._recorder.samples
-            self._until = measured.time + config.control.sample
+            self.time, self._until = measured.time, measured.time + config.control.sample
             raise
         acknowledged_s = time.monotonic()
-        if config.record.fields and measured.time >= self._picture_due - 1e-9:
-            self._plant.send(messages.Snap(keep=True))
-            interval = config.record.fields
-            self._picture_due = (math.floor(measured.time / interval + 1e-9) + 1) * interval
-        self._until = self.policy.next_time()
-        self._awaiting = False
-        self.time = measured.time
-        if not self._lockstep:
-            self._plant.send(messages.Light(self.policy.decisions - 1, lit))
-        elif self.state == "running" and not self.policy.is_over:
-            self._ask_when_due()  # first, so that the plant works while we record
-        self._store(measured, decided, lit, acknowledged_s)
+        self.time, self._until = measured.time, self.policy.next_time()
+        try:  # the plant first, so that it works while we record
+            if config.record.fields and self.time >= self._picture_due - 1e-9:
+                plant.ask_for_picture(keep=True)
+                interval = config.record.fields
+                self._picture_due = (math.floor(self.time / interval + 1e-9) + 1) * interval
+            if not plant.lockstep:
+                plant.tell_light(self.policy.decisions - 1, lit)
+            elif self.state == "running" and not self.policy.is_over:
+                self._ask_when_due()
+        finally:
+            self._store(measured, decided, lit, acknowledged_s)
 
     def _store(self, measured: Measurement, decided: int, lit: int, now_s: float) -> None:
-        self.overruns += measured.sequence - self._sequence - 1 + measured.late
-        self._sequence, self._heard_s = measured.sequence, now_s
-        latency_s = now_s - measured.sent_s
-        wall_s = now_s - self._started_s
+        self._record_policy_news()
+        self.overruns += self._plant.missed
+        latency_s, wall_s = now_s - measured.sent_s, now_s - (self._started_s or now_s)
         self._recorder.sample(measured, decided, lit, wall_s, latency_s, self.overruns)
-        self._observer.sample(measured, lit, latency_s)
+        self._observer.sample(measured, lit, latency_s, self.policy.margins)
 
-    def _check_silence(self) -> None:
-        control = self.config.control
-        if self._lockstep:
-            limit_s = control.timeout_s or LOCKSTEP_TIMEOUT_S
-        else:
-            period_s = control.longest_period * self.config.scales.time_s / (control.speed or 1.0)
-            limit_s = control.timeout_s or max(REALTIME_TIMEOUT_S, 5 * period_s)
-        expected = self._awaiting or not self._lockstep
-        if expected and not self._exhausted and time.monotonic() - self._heard_s > limit_s:
-            raise Fault(f"the plant fell silent for {limit_s:g} s (control.timeout_s)")
+    def _record_policy_news(self) -> None:
+        while self.policy.news:
+            kind, message, data = self.policy.news.popleft()
+            self._recorder.event(kind, message, **data)
+            self._observer.event(kind, message)
 
-    def _pass_on_rig_notices(self) -> None:
+    def _take_picture(self, picture: Picture) -> None:
+        if picture.keep:
+            self._recorder.picture(picture)
+        self._observer.picture(picture)
+
+    def _announce(self, notices: Sequence[str] = ()) -> None:
+        """Record these notices, and any new ones of the devices."""
+        self._record_policy_news()
+        for notice in notices:
+            self.record("notice", notice)
         while self._rig_notices < len(self._rig.notices):
-            self.record("notice", self._rig.notices[self._rig_notices])
             self._rig_notices += 1
+            self.record("notice", self._rig.notices[self._rig_notices - 1])
+
+
+def _concerns_devices(old: Config, new: Config) -> bool:
+    return new.spots != old.spots or new.control.speed != old.control.speed

@@ -3,18 +3,20 @@
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import zmq
 
-from ..core import messages
+from ..core import messages, network
 from ..core.config import Config
 from ..core.errors import BadInput, Fault
-from ..core.messages import Decoder, FromPlant, ToPlant
+from ..core.messages import Decoder, FromPlant, Measurement, ToPlant
 from ..core.processes import Child
 
 #: A plant answers Setup at once, and may then need minutes to compile on a slow machine.
-ANSWER_TIMEOUT_S = 30.0
+ANSWER_TIMEOUT_S = 10.0
 SETUP_TIMEOUT_S = 600.0
+GOODBYE_LINGER_MS = 200
 
 _decode = Decoder[FromPlant](FromPlant)
 
@@ -22,23 +24,22 @@ _decode = Decoder[FromPlant](FromPlant)
 class PlantLink:
     """Connects to the plant at `address`, or to one that it starts and owns."""
 
-    def __init__(self, address: str | None = None) -> None:
+    def __init__(self, address: str | None = None, key: Path | None = None) -> None:
+        self._address, self._key = address, key
         self._child = None if address else Child("plant", "photoloop.plant.process")
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.LINGER, 200)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, messages.MAX_MESSAGE_BYTES)
+        # Another machine's clock means nothing here, and a tunnel makes one look local.
+        self._shares_clock = address is None
         self._poller = zmq.Poller()
-        self._poller.register(self._socket, zmq.POLLIN)
-        try:
-            self._socket.connect(self._child.announcement() if self._child else str(address))
-        except BaseException:
-            self.close()
-            raise
+        self._is_connected = False
 
     def set_up(self, config: Config, start_time: float, cancelled: Callable[[], bool]) -> list[str]:
         """Have the plant built and compiled, and return its notices."""
+        address = self._child.announcement() if self._child else str(self._address)
+        self._socket = network.connect(address, self._key, GOODBYE_LINGER_MS)
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._is_connected = True
         self.send(messages.Setup(config.to_dict(), start_time))
-        deadline_s = time.monotonic() + ANSWER_TIMEOUT_S
+        deadline_s = time.monotonic() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
         while time.monotonic() < deadline_s:
             if cancelled():
                 raise Fault("stopped while the plant was starting")
@@ -49,7 +50,10 @@ class PlantLink:
                     deadline_s = time.monotonic() + SETUP_TIMEOUT_S
                 case messages.Failed(message, bad_input):
                     raise BadInput(message) if bad_input else Fault(message)
-        raise Fault("the plant does not answer")
+        if self._child:
+            raise Fault(f"the plant was not ready within {SETUP_TIMEOUT_S:g} s")
+        keys = "does it list this key" if self._key else "does it need a key"
+        raise Fault(f"no answer from {address}; is `photoloop plant` running, and {keys}?")
 
     def send(self, message: ToPlant) -> None:
         try:
@@ -64,13 +68,17 @@ class PlantLink:
                 raise Fault(death)
             return None
         try:
-            return _decode(self._socket.recv())
+            message = _decode(self._socket.recv())
         except messages.BadMessage as error:
             raise Fault(f"the plant cannot be understood: {error}") from error
+        if not self._shares_clock and isinstance(message, Measurement):
+            message.sent_s = time.monotonic()
+        return message
 
     def close(self) -> None:
         """Release the plant. Safe to repeat."""
-        if not self._socket.closed:
+        if self._is_connected:
+            self._is_connected = False
             try:
                 self._socket.send(messages.encode(messages.Goodbye()), zmq.NOBLOCK)
             except zmq.Again:

@@ -14,8 +14,15 @@ from .errors import PhotoloopError
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 8_000_000
 
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} is not plain data")
+
+
 _VERSION_BYTE = bytes([WIRE_VERSION])
-_ENCODER = msgspec.msgpack.Encoder()
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain)
 
 
 class BadMessage(PhotoloopError):

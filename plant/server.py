@@ -115,7 +115,7 @@ class Server:
             while not stopped():
                 self._turn()
         finally:
-            self._release()
+            self._release(messages.Failed("the plant was shut down") if self._service else None)
 
     def _turn(self) -> None:
         try:
@@ -164,6 +164,7 @@ class Server:
         self._resources.enter_context(collecting_by_hand())
         self._service = Service(plant, config, setup.start_time, self._send)
         self._send(messages.Ready(plant.notices))
+        _log.info("serving a %s plant with %d spots", config.plant.kind, config.spots.count)
 
     def _send(self, message: FromPlant) -> None:
         # A ROUTER never blocks: it drops what a dead or full peer cannot take.
@@ -173,5 +174,7 @@ class Server:
     def _release(self, last_word: FromPlant | None = None) -> None:
         if last_word:
             self._send(last_word)
+        if self._service or last_word:
+            _log.info("released: %s", getattr(last_word, "message", "the run is over"))
         self._service = None
         self._resources.close()

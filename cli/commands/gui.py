@@ -1,0 +1,44 @@
+"""Open the window: run a preset, edit a set-up, attach to a daemon or look through a run."""
+
+import argparse
+from pathlib import Path
+
+from ...core.addresses import DAEMON_ADDRESS
+from ...core.errors import BadInput
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "subject", nargs="?", metavar="RUN|CONFIG|PRESET", help="a run to show, or a set-up to edit"
+    )
+    parser.add_argument(
+        "--attach",
+        nargs="?",
+        const=DAEMON_ADDRESS,
+        metavar="HOST:PORT",
+        help=f"operate a running daemon (default {DAEMON_ADDRESS})",
+    )
+    parser.add_argument("--key", type=Path, metavar="FILE", help="our key for that daemon")
+    parser.add_argument(
+        "--runs",
+        type=Path,
+        default=Path("runs"),
+        metavar="DIR",
+        help="where the window's own runs go (./runs)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ...gui.launch import open_window
+    from ..signals import stop_requests
+
+    if arguments.key and not arguments.attach:
+        raise BadInput("--key needs --attach")
+    with stop_requests() as signals:
+        open_window(
+            arguments.subject,
+            arguments.attach,
+            arguments.key,
+            arguments.runs,
+            lambda: bool(signals),
+        )

@@ -1,0 +1,29 @@
+"""Serve a plant, simulated or PIV, to a controller on this machine or another.
+
+The controller sends the configuration, so the files that it names must exist here too.
+"""
+
+import argparse
+
+from ...core.addresses import PLANT_ADDRESS
+from ..network_options import add_listening
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_listening(parser, PLANT_ADDRESS)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ...core.network import bound_address, listening
+    from ...plant.server import Server
+    from ..logs import logging_to_stderr
+    from ..signals import stop_requests
+
+    with (
+        stop_requests() as signals,
+        logging_to_stderr(arguments.log_level) as log,
+        listening(arguments.address, arguments.keys) as socket,
+    ):
+        log.info("listening on %s", bound_address(socket))
+        Server(socket).serve(lambda: bool(signals))
+        log.info("stopped by %s", signals[0])

@@ -1,0 +1,236 @@
+"""Operate a daemon from Python."""
+
+import math
+import re
+import secrets
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import zmq
+from numpy.typing import NDArray
+
+from ..core import network, requests
+from ..core.addresses import DAEMON_ADDRESS
+from ..core.errors import BadInput, Fault
+from ..core.geometry import MAX_SPOTS, Bools, Floats, from_mask
+from ..core.messages import BadMessage, Decoder, Picture, encode
+from ..core.requests import Entry, Reply, Request, Status, live_dtype
+
+if TYPE_CHECKING:
+    from ..core.config import Config
+
+#: Loading may include compiling the simulation and warming up a laser.
+COMMAND_TIMEOUT_S = 1800.0
+
+_PING = -1
+_decode = Decoder[Reply](Reply)
+
+
+@dataclass(frozen=True)
+class Update:
+    """What is new since the last `Client.watch`. Arrays have a row for each sample."""
+
+    status: Status
+    #: Changes when a new run is loaded; empty before the first.
+    run: str
+    config: "Config | None"
+    samples: NDArray[np.void]
+    #: How many samples before these the daemon no longer had.
+    missed: int
+    events: list[Entry]
+    picture: Picture | None
+
+    @property
+    def time(self) -> Floats:
+        return self.samples["time"]
+
+    @property
+    def on(self) -> Bools:
+        return from_mask(self.samples["lit"], self.velocities.shape[1])
+
+    @property
+    def velocities(self) -> Floats:
+        return self.samples["velocities"]
+
+
+class Client:
+    """A connection to `photoloop daemon`, for one thread.
+
+    Commands return the status once they are carried out. They raise BadInput if refused, and
+    Fault if they fail or the daemon is silent for `timeout_s`. The next call then reconnects.
+    """
+
+    def __init__(
+        self, address: str = DAEMON_ADDRESS, key: str | Path | None = None, timeout_s: float = 5.0
+    ) -> None:
+        self._address, self._key, self._timeout_s = address, Path(key) if key else None, timeout_s
+        self._socket = network.connect(address, self._key)
+        self._seen = requests.Watch()
+        self._config: Config | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Detach. The experiment goes on."""
+        self._socket.close()
+
+    def status(self) -> Status:
+        return self._call(requests.Ask()).status
+
+    def load(
+        self,
+        config: "str | Path | Config | Mapping[str, Any]",
+        changes: Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> Status:
+        """Arm a new run, still dark, from anything that `load_config` takes, or a Config."""
+        from ..core.config import Config, load_config
+
+        if name is None:
+            stem = Path(config).stem if isinstance(config, str | Path) else ""
+            name = re.sub(r"\W+", "-", stem)[:60].strip("-") or "run"
+        source = config.to_dict() if isinstance(config, Config) else config
+        return self._command(requests.Load(load_config(source, changes).to_dict(), name))
+
+    def start(self) -> Status:
+        return self._command(requests.Start())
+
+    def pause(self) -> Status:
+        """Go dark, and keep the run open."""
+        return self._command(requests.Pause())
+
+    def resume(self) -> Status:
+        """Go on after a pause, a fault or an emergency stop."""
+        return self._command(requests.Resume())
+
+    def stop(self) -> Status:
+        """Go dark, and close the run."""
+        return self._command(requests.Stop())
+
+    def emergency_stop(self) -> Status:
+        """Go dark at once, ahead of any other command. The state becomes fault."""
+        return self._call(requests.EmergencyStop()).status
+
+    def hold(
+        self, on: Iterable[int] = (), off: Iterable[int] = (), release: Iterable[int] = ()
+    ) -> Status:
+        """Hold spots on or off, or release them to the rule. Spots count from 1."""
+        groups = [sorted({int(spot) for spot in spots}) for spots in (on, off, release)]
+        if any(not 1 <= spot <= MAX_SPOTS for spots in groups for spot in spots):
+            raise BadInput(f"spots count from 1, up to at most {MAX_SPOTS}")
+        return self._command(requests.Hold(*groups))
+
+    def change(self, changes: Mapping[str, Any]) -> Status:
+        """Change the rule, its parameters or the spots in mid-run: {"section.key": value}."""
+        from ..core.config.rules import full_name
+
+        changes = {key.strip().lower(): value for key, value in changes.items()}
+        if "control.rule" in changes:  # the daemon's working folder is not ours
+            changes["control.rule"] = full_name(changes["control.rule"], Path.cwd())
+        return self._command(requests.Change(changes))
+
+    def note(self, text: str) -> Status:
+        if not 0 < len(text) <= requests.MAX_NOTE_CHARACTERS:
+            raise BadInput(f"a note has 1 to {requests.MAX_NOTE_CHARACTERS:,} characters")
+        return self._command(requests.Note(text.encode(errors="replace").decode()))
+
+    def wait(self, timeout_s: float = math.inf) -> Status:
+        """Wait until the run has ended or has a fault."""
+        deadline_s = time.monotonic() + timeout_s
+        while (status := self.status()).busy or status.state not in ("idle", "fault"):
+            if time.monotonic() > deadline_s:
+                raise Fault(f"the run is still {status.busy or status.state} after {timeout_s:g} s")
+            time.sleep(0.05)
+        return status
+
+    def watch(self, pictures: bool = False) -> Update:
+        """The samples and events since the last call, as far as the daemon still has them."""
+        from ..core.config import Config
+
+        self._seen.wants_pictures = pictures
+        reply = self._call(self._seen)
+        news = reply.news
+        assert news is not None
+        if news.settings is not None:
+            # Not checked again: the files and devices that it names are on the daemon's machine.
+            news.settings.pop("version", None)
+            try:
+                self._config = Config.model_validate(news.settings)
+            except ValueError:
+                raise Fault("the daemon's photoloop is newer than this one; upgrade it") from None
+        had = self._seen.samples if self._seen.run == news.seen.run else 0
+        self._seen = news.seen
+        config = self._config if news.seen.run else None
+        samples = np.frombuffer(news.samples, live_dtype(config.spots.count if config else 1))
+        missed = news.seen.samples - len(samples) - had
+        return Update(
+            reply.status, news.seen.run, config, samples, missed, news.events, news.picture
+        )
+
+    def _command(self, command: requests.Command) -> Status:
+        return self._call(command, self._call(requests.Ask()).stamp).status
+
+    def _call(
+        self,
+        body: requests.Ask | requests.Watch | requests.Command,
+        stamp: tuple[int, float] = (0, 0.0),
+    ) -> Reply:
+        if self._socket.closed:
+            self._socket = network.connect(self._address, self._key)
+        request = Request(secrets.randbits(62) + 1, body, stamp)
+        data = _encoded(request)
+        try:
+            self._socket.send(data, zmq.NOBLOCK)
+            reply = self._reply_to(request.number, stamp[0])
+        except BaseException as error:
+            self._socket.close()  # so that nothing unsent reaches a daemon that comes up later
+            if isinstance(error, zmq.Again):
+                raise self._silence() from None
+            raise
+        if reply.error:
+            raise (BadInput if reply.bad_input else Fault)(reply.error)
+        return reply
+
+    def _reply_to(self, number: int, daemon: int) -> Reply:
+        """A command is waited for as long as `daemon`, which took it, shows that it is alive."""
+        started_s = heard_s = time.monotonic()
+        while time.monotonic() - started_s < COMMAND_TIMEOUT_S:
+            if self._socket.poll(math.ceil(self._timeout_s * 250)):
+                try:
+                    reply = _decode(self._socket.recv())
+                except BadMessage as error:
+                    raise Fault(f"{self._address} cannot be understood: {error}") from None
+                if reply.number in (number, 0):
+                    return reply
+                if reply.number == _PING and daemon:
+                    if reply.stamp[0] != daemon:
+                        raise Fault(f"the daemon at {self._address} has restarted meanwhile")
+                    heard_s = time.monotonic()
+            elif time.monotonic() - heard_s > self._timeout_s:
+                break
+            elif daemon:
+                self._socket.send(encode(Request(_PING, requests.Ask())), zmq.NOBLOCK)
+        raise self._silence()
+
+    def _silence(self) -> Fault:
+        keys = "does it list this key" if self._key else "does it need a key"
+        return Fault(f"no answer from {self._address}; is `photoloop daemon` running, and {keys}?")
+
+
+def _encoded(request: Request) -> bytes:
+    try:
+        data = encode(request)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise BadInput(f"this cannot be sent to the daemon: {error}") from None
+    if len(data) > requests.MAX_REQUEST_BYTES:
+        limit = requests.MAX_REQUEST_BYTES
+        raise BadInput(f"the request is larger than the limit of {limit:,} bytes")
+    return data

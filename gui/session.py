@@ -1,0 +1,196 @@
+"""The window's connection to a daemon: someone else's, or one that it starts for itself.
+
+All waiting is done in threads, so the window stays alive whatever the daemon does.
+"""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+
+from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
+
+from ..controller import Client, Status, Update
+from ..controller.private_daemon import PrivateDaemon
+from ..core.errors import Fault, PhotoloopError
+from ..core.network import require_reachable
+
+FRAME_S = 0.025
+#: Without an answer for this long, what the window shows is marked as stale.
+LOST_AFTER_S = 1.5
+RECONNECT_AFTER_S = 2.0
+
+Action = Callable[[Client], object]
+
+
+class Session(QObject):
+    #: Each frame, with the list of updates since the last one, which may be empty.
+    ticked = pyqtSignal(list)
+    #: With the PhotoloopError of a command.
+    failed = pyqtSignal(object)
+
+    def __init__(self, runs: Path) -> None:
+        super().__init__()
+        self.runs = runs
+        self.own: PrivateDaemon | None = None
+        #: The address of the daemon that we are attached to, if it is not our own.
+        self.address = ""
+        self.last_error: PhotoloopError | None = None
+        self.wants_pictures = True
+        self._line: _Line | None = None
+        self._status: Status | None = None
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start(round(FRAME_S * 1000))
+
+    @property
+    def is_open(self) -> bool:
+        return self._line is not None
+
+    @property
+    def status(self) -> Status | None:
+        """None unless the daemon has answered lately."""
+        is_fresh = self._line and time.monotonic() - self._line.heard_s < LOST_AFTER_S
+        return self._status if is_fresh else None
+
+    @property
+    def has_died(self) -> bool:
+        """Whether our own daemon has."""
+        return bool(self.own and self.own.death())
+
+    @property
+    def is_active(self) -> bool:
+        """Whether a run is under way or on its way, as far as we know."""
+        if self._line is None or self.has_died:
+            return False
+        last = self._status
+        return self._line.pending > 0 or bool(last and (last.state != "idle" or last.busy))
+
+    @property
+    def trouble(self) -> str:
+        """Why there is no status, or nothing while our own daemon starts."""
+        if self._line is None or self.status:
+            return ""
+        if self.own and (death := self.own.death()):
+            return death
+        if self._status is None:
+            return self._line.error if self.address else ""
+        return f"no answer from the controller for {time.monotonic() - self._line.heard_s:.0f} s"
+
+    def attach(self, address: str, key: Path | None) -> None:
+        require_reachable(address, key)
+        self.close()
+        self.address, self._line = address, _Line(lambda: address, key)
+
+    def ensure_daemon(self, first_folder: Path | None = None) -> None:
+        """Start a daemon of our own, unless we have one or are attached."""
+        if self._line is None or self.has_died:
+            self.close()
+            self.own = PrivateDaemon(self.runs, first_folder)
+            self._line = _Line(self.own.address, None)
+
+    def send(self, *steps: Action) -> None:
+        """Carry out `steps` after all earlier ones, up to the first that fails."""
+        if self._line:
+            self._line.send(steps)
+
+    def interrupt(self, action: Action) -> None:
+        """Carry out a stop at once, and drop the commands that are still waiting."""
+        if self._line:
+            self._line.interrupt(action)
+
+    def close(self) -> None:
+        """Detach. A daemon of our own stops its run, dark. Safe to repeat."""
+        if self._line:
+            self._line.close()
+        if self.own:
+            self.own.close()
+        self._line, self.own, self.address, self._status = None, None, "", None
+
+    def _tick(self) -> None:
+        updates: list[Update] = []
+        if line := self._line:
+            line.wants_pictures = self.wants_pictures
+            while not line.updates.empty():
+                updates.append(line.updates.get())
+                self._status = updates[-1].status
+            line.hungry.set()
+            while not line.errors.empty():
+                self.last_error = line.errors.get()
+                self.failed.emit(self.last_error)
+        self.ticked.emit(updates)
+
+
+class _Line:
+    """The threads of one connection."""
+
+    def __init__(self, locate: Callable[[], str], key: Path | None) -> None:
+        self.updates: queue.SimpleQueue[Update] = queue.SimpleQueue()
+        self.errors: queue.SimpleQueue[PhotoloopError] = queue.SimpleQueue()
+        #: Set when the window can take another update, so that none pile up.
+        self.hungry = threading.Event()
+        self.heard_s, self.error, self.wants_pictures = 0.0, "", True
+        self._key = key
+        self._address: Future[str] = Future()
+        self._commands: queue.Queue[tuple[int, tuple[Action, ...]]] = queue.Queue()
+        self._generation = 0
+        self._closed = False
+        for target in (lambda: self._watch(locate), self._command):
+            threading.Thread(target=target, daemon=True).start()
+
+    @property
+    def pending(self) -> int:
+        return self._commands.unfinished_tasks
+
+    def send(self, steps: tuple[Action, ...]) -> None:
+        self._commands.put((self._generation, steps))
+
+    def interrupt(self, action: Action) -> None:
+        self._generation += 1
+        # Not a daemon thread: a stop is delivered even if the window closes right after it.
+        threading.Thread(target=self._carry_out, args=(None, (action,)), daemon=False).start()
+
+    def close(self) -> None:
+        self._closed = True
+        self._generation += 1
+        self.hungry.set()
+        self.send(())
+
+    def _watch(self, locate: Callable[[], str]) -> None:
+        try:
+            self._address.set_result(locate())
+        except (Fault, OSError, ValueError) as error:  # the last two if it was closed meanwhile
+            self._address.set_exception(Fault(str(error)))
+            return
+        with (
+            contextlib.suppress(PhotoloopError),
+            Client(self._address.result(), self._key, RECONNECT_AFTER_S) as client,
+        ):
+            while self.hungry.wait() and not self._closed:
+                self.hungry.clear()
+                try:
+                    update = client.watch(self.wants_pictures)
+                except PhotoloopError as error:
+                    self.error = str(error)
+                else:
+                    self.updates.put(update)
+                    self.heard_s, self.error = time.monotonic(), ""
+
+    def _command(self) -> None:
+        while not self._closed:
+            self._carry_out(*self._commands.get())
+            self._commands.task_done()
+
+    def _carry_out(self, generation: int | None, steps: tuple[Action, ...]) -> None:
+        try:
+            with Client(self._address.result(), self._key) as client:
+                for step in steps:
+                    if generation in (None, self._generation):
+                        step(client)
+        except PhotoloopError as error:
+            if generation in (None, self._generation):
+                self.errors.put(error)

@@ -1,0 +1,150 @@
+"""Colours and style. The fingerprints take the paper's: on yellow, off blue; in red, out blue."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor, QPalette
+from PyQt5.QtWidgets import QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+
+BACKGROUND = "#11151c"
+PANEL = "#1a202a"
+RAISED = "#262e3b"
+LINE = "#364152"
+TEXT = "#e4e9f1"
+MUTED = "#94a0b3"
+ACCENT = "#4c9be8"
+GOOD, WARNING, DANGER = "#3fbf7f", "#f0a93b", "#e5484d"
+
+ON, OFF = "#ffd92f", "#24479e"
+INWARD, STILL, OUTWARD = "#d6352b", "#f4f4f4", "#2474c8"
+#: The same two, light enough to stand out on the field.
+INWARD_ARROW, OUTWARD_ARROW = "#ff6b5e", "#6cb8ff"
+UNKNOWN = "#69727f"
+
+CURVES = (
+    *("#6cb8ff", "#ffa94d", "#63d9a0", "#ff7b8a", "#b79cff", "#e6d96a"),
+    *("#5fd4e0", "#f291d8", "#a8c96a", "#d1a184", "#93a8ff", "#c5ccd6"),
+)
+STATES = {"running": GOOD, "armed": ACCENT, "paused": WARNING, "fault": DANGER, "idle": MUTED}
+
+STYLE = f"""
+QWidget {{ color: {TEXT}; font-size: 12px; }}
+QMainWindow, QDialog, QMenu {{ background: {BACKGROUND}; }}
+QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; padding: 4px; }}
+QFrame#card {{ background: {PANEL}; border-radius: 8px; }}
+QFrame#bar {{ background: {PANEL}; border-bottom: 1px solid {LINE}; }}
+QLabel#heading {{ color: {MUTED}; font-size: 11px; font-weight: bold; }}
+QLabel#muted {{ color: {MUTED}; }}
+QLabel#hint {{ color: {MUTED}; font-size: 11px; }}
+QLabel#mistake {{ color: #ff8b8f; font-size: 11px; }}
+QLabel#title {{ font-size: 24px; font-weight: bold; }}
+QLabel#figure {{ font-size: 15px; font-weight: bold; }}
+QLabel#figure:disabled {{ color: {UNKNOWN}; }}
+QPushButton, QToolButton {{
+    background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px; padding: 5px 11px;
+}}
+QPushButton:hover, QToolButton:hover, QPushButton:focus {{ border-color: {ACCENT}; }}
+QPushButton:pressed, QToolButton:pressed {{ background: {LINE}; }}
+QPushButton#primary {{ background: #246bb3; border-color: {ACCENT}; font-weight: bold; }}
+QPushButton:disabled, QPushButton#primary:disabled {{
+    color: {UNKNOWN}; background: {PANEL}; border-color: {RAISED};
+}}
+QPushButton#tab {{
+    background: none; border: none; border-radius: 0; color: {MUTED}; padding: 8px 9px;
+    border-bottom: 2px solid transparent;
+}}
+QPushButton#tab:checked {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
+QPushButton#tab:hover {{ color: {TEXT}; }}
+QPushButton#link {{ background: none; border: none; color: {ACCENT}; padding: 2px 8px; }}
+QPushButton#link:hover {{ color: {TEXT}; }}
+QPushButton#emergency {{
+    background: #c9252b; border: 2px solid {ON}; color: white; font-weight: bold; padding: 7px 14px;
+}}
+QPushButton#emergency:hover {{ background: {DANGER}; }}
+QLineEdit, QPlainTextEdit, QListWidget {{
+    background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px;
+}}
+QLineEdit:focus, QPlainTextEdit:focus {{ border-color: {ACCENT}; }}
+QLineEdit:disabled {{ color: {UNKNOWN}; border-color: {RAISED}; }}
+QLineEdit[wrong="true"], QPlainTextEdit[wrong="true"] {{ border-color: {DANGER}; }}
+QComboBox {{ padding: 3px 6px; }}
+QComboBox:disabled {{ color: {UNKNOWN}; }}
+QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
+QScrollBar:vertical {{ background: transparent; width: 9px; }}
+QScrollBar::handle:vertical {{ background: {LINE}; border-radius: 4px; min-height: 24px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QStatusBar {{ background: {PANEL}; }}
+QStatusBar::item {{ border: none; }}
+QSplitter::handle {{ background: {BACKGROUND}; }}
+"""
+
+
+def palette() -> QPalette:
+    colours = QPalette(QColor(RAISED), QColor(BACKGROUND))
+    for role, colour in {
+        QPalette.Base: BACKGROUND,
+        QPalette.Text: TEXT,
+        QPalette.WindowText: TEXT,
+        QPalette.ButtonText: TEXT,
+        QPalette.Highlight: "#246bb3",
+        QPalette.PlaceholderText: UNKNOWN,
+    }.items():
+        colours.setColor(role, QColor(colour))
+    return colours
+
+
+def ramp(*colours: str) -> pg.ColorMap:
+    return pg.ColorMap(np.linspace(0, 1, len(colours)), [QColor(colour) for colour in colours])
+
+
+def lookup_table(*colours: str) -> NDArray[np.uint8]:
+    """255 steps through `colours`, and then the colour of an unknown value."""
+    steps = ramp(*colours).getLookupTable(nPts=255, alpha=False)
+    return np.vstack([steps, QColor(UNKNOWN).getRgb()[:3]]).astype(np.uint8)
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """A label that shows its text as it is, never as HTML."""
+    widget = QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setObjectName(role)
+    widget.setWordWrap(wrap)
+    widget.setText(text)
+    return widget
+
+
+def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
+    widget = QPushButton(text)
+    widget.setObjectName(role)
+    widget.setToolTip(tip)
+    widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # so that a later space bar repeats nothing
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def row(*parts: QWidget | None, spacing: int = 6) -> QHBoxLayout:
+    """Widgets side by side. None is the room that stretches."""
+    layout = QHBoxLayout()
+    layout.setSpacing(spacing)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        else:
+            layout.addWidget(part)
+    return layout
+
+
+class Card(QFrame):
+    """A panel under a heading, which `controls` stand beside."""
+
+    def __init__(self, heading: str, *controls: QWidget) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.body = QVBoxLayout(self)
+        self.body.setContentsMargins(10, 8, 10, 8)
+        self.body.setSpacing(6)
+        self.body.addLayout(row(label(heading.upper(), "heading"), None, *controls))
