@@ -37,14 +37,7 @@ def load_config(
     `changes` overrides values, as {"section.key": value}. Raises `ConfigError` with every
     mistake, or `BadInput` if the source cannot be read.
     """
-    folder = Path.cwd()
-    if source is None or isinstance(source, Mapping):
-        settings = _normalise(source or {})
-    else:
-        path = _find(source)
-        settings = _parse(read_text(path, MAX_CONFIG_BYTES), path)
-        if path not in presets().values():
-            folder = path.absolute().parent
+    settings, folder = read_settings(source)
     changes = {key.strip().lower(): value for key, value in (changes or {}).items()}
     for key in changes:
         for rival in _RIVALS.get(key, ()):
@@ -52,6 +45,15 @@ def load_config(
     for key, value in changes.items():
         _table(settings, key)[key.split(".")[-1]] = _normalise(value)
     return check(settings, folder)
+
+
+def read_settings(source: str | Path | Mapping[str, Any] | None) -> tuple[dict[str, Any], Path]:
+    """The unchecked settings, and the folder that their relative paths start from."""
+    if source is None or isinstance(source, Mapping):
+        return _normalise(source or {}), Path.cwd()
+    path = _find(source)
+    folder = Path.cwd() if path in presets().values() else path.absolute().parent
+    return _parse(read_text(path, MAX_CONFIG_BYTES), path), folder
 
 
 def presets() -> dict[str, Path]:
