@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QWheelEvent
+from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QComboBox, QGridLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from . import theme
 from .schema import Key, text_of, value_of
+
+MAX_LINES = 8
+LINE_PX = 14
 
 
 class Field(QWidget):
@@ -85,7 +87,7 @@ class Field(QWidget):
         key = self.key
         default = text_of(key.default, key)
         if key.choices:
-            choice = _Choice()
+            choice = theme.Choice()
             choice.addItems(["", *key.choices] if key.default is None else key.choices)
             choice.setEditable(key.is_open)
             choice.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
@@ -94,10 +96,8 @@ class Field(QWidget):
             choice.activated.connect(self.entered)
             return choice
         if key.is_structured and not compact:
-            box = QPlainTextEdit()
+            box = _GrowingBox()
             box.setPlaceholderText(default)
-            box.setTabChangesFocus(True)
-            box.setFixedHeight(58)
             box.textChanged.connect(self.edited)
             return box
         line = QLineEdit()
@@ -108,13 +108,24 @@ class Field(QWidget):
         return line
 
 
-class _Choice(QComboBox):
-    """Scrolling past it must not change the gate or the rule."""
+class _GrowingBox(QPlainTextEdit):
+    """As tall as its text, up to a limit."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setTabChangesFocus(True)
+        document = self.document()
+        assert document is not None
+        document.setDocumentMargin(2)
+        layout = document.documentLayout()
+        assert layout is not None
+        layout.documentSizeChanged.connect(lambda size: self._fit(size.height()))
+        self._fit(1)
 
-    def wheelEvent(self, event: QWheelEvent | None) -> None:
-        assert event is not None
-        event.ignore()
+    def _fit(self, lines: float) -> None:
+        policy = Qt.ScrollBarPolicy
+        is_long = lines > MAX_LINES
+        self.setVerticalScrollBarPolicy(
+            policy.ScrollBarAlwaysOn if is_long else policy.ScrollBarAlwaysOff
+        )
+        self.setFixedHeight(round(min(max(lines, 1), MAX_LINES)) * LINE_PX + 14)

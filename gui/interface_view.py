@@ -12,6 +12,7 @@ from PyQt5.QtWidgets import QGraphicsPathItem
 from ..core.config import Config
 from ..core.messages import Picture
 from . import theme
+from .colour_bar import ColourBar
 from .marks import Marks, flow_path, window_path
 from .scene import Scene
 from .trace import Level
@@ -20,10 +21,10 @@ from .units import Unit, tension_unit, unit
 FIELDS = {"density_b": "B density", "tension": "Surface tension", "speed": "Speed"}
 
 _COLOURS = {
-    "density_b": ("#0d1119", "#14404d", "#1d8a7a", "#8fdca0", "#f2fbe0"),
-    "tension": ("#d9a6ff", "#6b3fa0", "#0d1119", "#a8611d", "#ffd9a0"),
-    "speed": ("#0d1119", "#3b1d66", "#a3307e", "#f2784b", "#fde8b0"),
-    "camera": ("#000000", "#ffffff"),
+    "density_b": theme.ramp("#0d1119", "#14404d", "#1d8a7a", "#8fdca0", "#f2fbe0", power=2.4),
+    "tension": theme.ramp("#d9a6ff", "#6b3fa0", "#0d1119", "#a8611d", "#ffd9a0"),
+    "speed": theme.ramp("#0d1119", "#3b1d66", "#a3307e", "#f2784b", "#fde8b0", power=1.5),
+    "camera": theme.ramp("#000000", "#ffffff"),
 }
 
 
@@ -50,26 +51,20 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         for depth, item in enumerate((self.image, self.flow, self.outlines, self.marks)):
             item.setZValue(depth)
             self.box.addItem(item, ignoreBounds=True)
-        self.bar = pg.ColorBarItem(interactive=False, orientation="horizontal", width=10)
-        self.bar.axis.setHeight(38)
-        self.bar.axis.enableAutoSIPrefix(False)
-        self.bar.axis.setPen(theme.LINE)
-        self.bar.axis.setTextPen(theme.MUTED)
-        self.bar.layout.setContentsMargins(24, 0, 24, 0)
-        if not draggable:
-            self.addItem(self.bar, 1, 0)
+        #: For the owner to place.
+        self.bar = ColourBar()
         self._home = QRectF(-10, -10, 20, 20)
         self._level = Level()
         self._drawn: tuple[Any, ...] = ()
         self._legend: tuple[Any, ...] = ()
         self.scene().sigMouseMoved.connect(self._point)
 
-    def fit(self, config: Config) -> None:
+    def fit(self, config: Config, least_side: float = 0.0) -> None:
         """Frame the spots with room for their flow."""
         times = np.linspace(0, min(config.control.duration, 1000), 50).tolist()
         positions = np.vstack([config.spots.layout_at(time).positions for time in times])
         low, high = positions.min(axis=0), positions.max(axis=0)
-        half = max(0.85 * float((high - low).max()), 24 * config.spots.width, 1.0)
+        half = max(0.85 * float((high - low).max()), 24 * config.spots.width, least_side / 2, 1.0)
         self.frame(QRectF(*((low + high) / 2 - half), 2 * half, 2 * half))
         self._level = Level()
 
@@ -103,10 +98,11 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         name = "camera" if picture and "camera" in picture.layers else self.field
         values = _values(picture, name) if picture else None
         self.image.setVisible(values is not None)
-        self.bar.setVisible(values is not None)
         self.flow.setPath(flow_path(picture, self.box.viewRect()) if picture else QPainterPath())
         self.outlines.setPath(window_path(picture) if picture else QPainterPath())
         if picture is None or values is None:
+            self._legend = ()
+            self.bar.show_scale(None, (0.0, 1.0), "")
             return
         shown, title = _scale(name, config, self.physical)
         if (name, shown) != self._legend[:2]:
@@ -119,12 +115,9 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.image.setRect(left, bottom, right - left, upper - bottom)
         if (name, shown, top) != self._legend:
             self._legend = name, shown, top
-            colours = theme.ramp(*_COLOURS[name])
+            colours = _COLOURS[name]
             self.image.setColorMap(colours)
-            self.bar.setColorMap(colours)
-            self.bar.setLevels(levels)
-            self.bar.axis.setTicks([[(tick, f"{tick:.3g}") for tick in np.linspace(*levels, 3)]])
-            self.bar.axis.setLabel(shown.title(title), color=theme.MUTED)
+            self.bar.show_scale(colours, levels, shown.title(title))
 
     def _point(self, position: QPointF) -> None:
         spot = self.marks.spot_at(self.box.mapSceneToView(position))

@@ -13,7 +13,8 @@ from ..core.messages import Picture
 from . import theme
 from .units import Unit
 
-MAX_SPOT_RADIUS_PX = 13.0
+#: The largest spot, as a share of the view and at least in pixels.
+SPOT_RADIUS_SHARE, SPOT_RADIUS_PX = 0.024, 11.0
 FLOW_ARROWS_ACROSS = 19
 
 
@@ -74,7 +75,9 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
         self._paint_scales(painter, frame, size, arrow_px)
 
     def _radius_px(self, pixel_size: float) -> float:
-        return min(max(0.42 * self._gap / (pixel_size or 1.0), 3.0), MAX_SPOT_RADIUS_PX)
+        view, pixel_size = self.boundingRect(), pixel_size or 1.0
+        largest = SPOT_RADIUS_SHARE * min(view.width(), view.height()) / pixel_size
+        return min(max(0.42 * self._gap / pixel_size, 3.0), max(largest, SPOT_RADIUS_PX))
 
     def _paint_spot(self, painter: QPainter, spot: int, centre: QPointF, radius: float) -> None:
         is_lit = self.lit is not None and spot + 1 in self.lit
@@ -98,7 +101,7 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
     def _paint_scales(self, painter: QPainter, frame: QRectF, size: float, arrow_px: float) -> None:
-        painter.fillRect(frame.adjusted(0, frame.height() - 26, 0, 0), QColor(11, 14, 19, 170))
+        painter.fillRect(frame.adjusted(0, frame.height() - 26, 0, 0), QColor(11, 14, 19, 215))
         painter.setFont(_font(11))
         factor = self.length_unit.factor
         length = _round_down(frame.width() / 4 * size * factor) / factor

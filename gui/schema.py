@@ -22,7 +22,11 @@ _KINDS: dict[Kind, Any] = {
 }
 # What the models cannot say, since these keys take more than their type shows.
 _SUGGESTIONS = {"control.rule": tuple(BUILT_IN), "light.gate": GATES}
-_OTHER_KINDS: dict[str, Kind] = {"control.period": "time"}
+_OTHER_KINDS: dict[str, Kind] = {
+    "control.period": "time",
+    "spots.strength": "strength",
+    "spots.back_strength": "strength",
+}
 
 
 class Key(NamedTuple):
@@ -53,7 +57,7 @@ def keys_of(model: type[Any], prefix: str = "") -> Iterator[Key]:
         found = [kind for kind, alias in _KINDS.items() if alias.__metadata__[0] in marks]
         yield Key(
             name,
-            field.description or "",
+            (field.description or "") + _table_hint(types[0]),
             None if field.is_required() else field.get_default(call_default_factory=True),
             _SUGGESTIONS.get(name, choices),
             is_open=name in _SUGGESTIONS,
@@ -77,6 +81,14 @@ def text_of(value: Any, key: Key) -> str:
     if isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict):
         return "[" + ",\n ".join(map(_toml, value)) + "]"
     return _toml(value)
+
+
+def _table_hint(annotation: Any) -> str:
+    """For a list of tables, how one is written."""
+    entry = next(iter(typing.get_args(annotation)), None)
+    if not (isinstance(entry, type) and issubclass(entry, Section)):
+        return ""
+    return ": [{" + ", ".join(f"{name} = …" for name in entry.model_fields) + "}]"
 
 
 def _toml(value: Any) -> str:

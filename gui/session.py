@@ -102,6 +102,10 @@ class Session(QObject):
         """Carry out a stop at once, and drop the commands that are still waiting."""
         if self._line:
             self._line.interrupt(action)
+        else:
+            self.failed.emit(
+                Fault("this window is attached to no controller, so it stopped nothing")
+            )
 
     def close(self) -> None:
         """Detach. A daemon of our own stops its run, dark. Safe to repeat."""

@@ -72,7 +72,7 @@ class SetupPage(QWidget):
         self.form.set_settings(settings)
         self._kept = self.form.settings()
         self.check()
-        self.plan.fit(self._drawn)
+        self._frame()
 
     def save(self, path: Path) -> None:
         """Write the fields as they were typed. The old file stays until the new one is whole."""
@@ -113,7 +113,7 @@ class SetupPage(QWidget):
         view = self.plan.box.viewRect()
         is_in_view = all(view.contains(x, y) for x, y in self.plan.marks.positions.tolist())
         if self._drawn.spots != before.spots and not (is_in_view or self.plan.is_dragging):
-            self.plan.fit(self._drawn)
+            self._frame()
 
     def _placement(self, settings: dict[str, Any]) -> Config:
         """Enough to draw the spots, so that one in the wrong place can be dragged back."""
@@ -123,6 +123,10 @@ class SetupPage(QWidget):
             return Config.model_validate(parts, context=context)
         except ValueError:
             return self._drawn
+
+    def _frame(self) -> None:
+        config = self._drawn
+        self.plan.fit(config, 1.1 * config.plant.side if config.is_simulated else 0.0)
 
     def _draw(self) -> None:
         config = self._drawn

@@ -18,7 +18,7 @@ class Stage(QWidget):
     def __init__(self, hint: str) -> None:
         super().__init__()
         self.view, self.timeline = InterfaceView(), Timeline()
-        self.field, self.span = QComboBox(), QComboBox()
+        self.field, self.span = theme.Choice(), theme.Choice()
         self.hint = theme.label(hint, "hint", wrap=True)
         for name, title in FIELDS.items():
             self.field.addItem(title, name)
@@ -26,6 +26,7 @@ class Stage(QWidget):
         self._scene: Scene | None = None
         above = theme.Card("Interface", self.field)
         above.body.addWidget(self.view, 1)
+        above.body.addWidget(self.view.bar)
         above.body.addWidget(self.hint)
         against_time = theme.Card("Fingerprints", self.span)
         against_time.body.addWidget(self.timeline, 1)

@@ -5,9 +5,17 @@ from collections.abc import Callable
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor, QPalette
-from PyQt5.QtWidgets import QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from PyQt5.QtCore import QPointF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen, QPolygonF, QWheelEvent
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 BACKGROUND = "#11151c"
 PANEL = "#1a202a"
@@ -70,8 +78,13 @@ QLineEdit, QPlainTextEdit, QListWidget {{
 QLineEdit:focus, QPlainTextEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:disabled {{ color: {UNKNOWN}; border-color: {RAISED}; }}
 QLineEdit[wrong="true"], QPlainTextEdit[wrong="true"] {{ border-color: {DANGER}; }}
-QComboBox {{ padding: 3px 6px; }}
-QComboBox:disabled {{ color: {UNKNOWN}; }}
+QComboBox {{
+    background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px; padding: 4px 4px 4px 8px;
+}}
+QComboBox:hover, QComboBox:focus {{ border-color: {ACCENT}; }}
+QComboBox:disabled {{ color: {UNKNOWN}; background: {PANEL}; border-color: {RAISED}; }}
+QComboBox::drop-down {{ border: none; width: 20px; }}
+QComboBox QAbstractItemView {{ background: {RAISED}; selection-background-color: #246bb3; }}
 QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
 QScrollBar:vertical {{ background: transparent; width: 9px; }}
 QScrollBar::handle:vertical {{ background: {LINE}; border-radius: 4px; min-height: 24px; }}
@@ -97,8 +110,11 @@ def palette() -> QPalette:
     return colours
 
 
-def ramp(*colours: str) -> pg.ColorMap:
-    return pg.ColorMap(np.linspace(0, 1, len(colours)), [QColor(colour) for colour in colours])
+def ramp(*colours: str, power: float = 1.0) -> pg.ColorMap:
+    """A `power` above 1 spends more of the colours on small values."""
+    return pg.ColorMap(
+        np.linspace(0, 1, len(colours)) ** power, [QColor(colour) for colour in colours]
+    )
 
 
 def lookup_table(*colours: str) -> NDArray[np.uint8]:
@@ -136,6 +152,26 @@ def row(*parts: QWidget | None, spacing: int = 6) -> QHBoxLayout:
         else:
             layout.addWidget(part)
     return layout
+
+
+class Choice(QComboBox):
+    """Scrolling past it changes nothing, since it may stand for the gate or the rule."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        assert event is not None
+        event.ignore()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        super().paintEvent(event)
+        painter = QPainter(self)  # a style sheet takes the arrow away
+        painter.setRenderHint(QPainter.Antialiasing)
+        painter.setPen(QPen(QColor(MUTED), 1.5))
+        painter.translate(self.width() - 12, self.height() / 2)
+        painter.drawPolyline(QPolygonF([QPointF(-4, -2), QPointF(0, 2), QPointF(4, -2)]))
 
 
 class Card(QFrame):

@@ -13,7 +13,6 @@ from .scene import Scene
 from .trace import Level, between, columns, outline
 from .units import Unit, unit
 
-COLUMNS = 700
 CURVE_POINTS = 600
 AXIS_WIDTH_PX = 50
 
@@ -65,7 +64,7 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self._label(*labels)
 
     def _draw_fingerprints(self, shown: NDArray[np.void], time_unit: Unit) -> None:
-        means = columns(shown, self.span / COLUMNS)
+        means = columns(shown, self.span / max(self.plots[0].vb.width(), 100))
         self.light.setVisible(means is not None)
         self.flow.setVisible(means is not None)
         if means is None:

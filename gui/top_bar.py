@@ -1,7 +1,7 @@
 """The controls that every page shows, the emergency stop above all."""
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QButtonGroup, QComboBox, QFrame, QPushButton
+from PyQt5.QtWidgets import QButtonGroup, QFrame, QPushButton
 
 from ..controller import Status
 from ..core.config import Config
@@ -31,7 +31,7 @@ class TopBar(QFrame):
         self.start.setFixedWidth(80)
         self.pause = theme.button("Pause", lambda: session.send(lambda client: client.pause()))
         self.stop = theme.button("Stop", lambda: session.interrupt(lambda client: client.stop()))
-        self.speed, self.units = QComboBox(), QComboBox()
+        self.speed, self.units = theme.Choice(), theme.Choice()
         self.speed.setToolTip("Slow motion, for a simulated plant")
         self.speed.setMinimumWidth(130)
         self.speed.activated.connect(self._change_speed)
@@ -62,7 +62,7 @@ class TopBar(QFrame):
         name, colour = state, theme.STATES.get(state, theme.ACCENT)
         if status is None and (self._session.trouble or not self._session.is_open):
             name, colour = (
-                ("no link", theme.WARNING) if self._session.is_open else ("off", theme.MUTED)
+                ("no link", theme.WARNING) if self._session.is_open else ("offline", theme.MUTED)
             )
         name = (name or (status.busy if status else "starting")).upper()
         if name != self.state.text():

@@ -96,13 +96,13 @@ def outline(time: Floats, values: NDArray[Any], points: int) -> tuple[Floats, ND
 class Level:
     """A round upper limit for a scale, which follows the data without jumping at each frame."""
 
-    _STEPS = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0)
+    _STEPS = (1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0)
 
     def __init__(self) -> None:
         self.value = 0.0
 
     def follow(self, peak: float) -> float:
-        if 1e-30 < peak < 1e30 and not self.value / 2.5 < peak <= self.value:
+        if 1e-30 < peak < 1e30 and not self.value / 1.7 < peak <= self.value:
             decade = 10.0 ** math.floor(math.log10(peak))
             self.value = next((s for s in self._STEPS if s * decade >= peak), 10.0) * decade
         return self.value or 1.0
