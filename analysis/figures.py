@@ -1,6 +1,6 @@
 """Figures of a run: its fingerprint, its velocities and its correlation matrix."""
 
-from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,14 +11,25 @@ from matplotlib.ticker import MaxNLocator
 from ..core.errors import BadInput
 from ..core.geometry import Floats
 from ..core.run import Run
-from .measures import between
-from .style import FLOW, LIGHT, PAGE, styled
+from .measures import Analysis, between
+from .style import FLOW, LIGHT, PAGE, save, scaled, styled
 
 #: A fingerprint has this many columns, each the mean of so many looks at the run.
 COLUMNS, LOOKS = 1400, 16
 #: Beyond this length single cycles blur, so the end of the run is drawn enlarged as well.
 LONGEST_READABLE, ENLARGED = 250.0, 30.0
 TIME_LABEL = "time (reduced units)"
+
+
+def save_figures(
+    run: Run, result: Analysis, folder: Path, start: float | None, end: float | None
+) -> None:
+    for name, figure in (
+        ("fingerprint", fingerprint(run, start, end)),
+        ("velocities", velocity_figure(run, start, end)),
+        ("correlation", correlation_figure(result.correlation)),
+    ):
+        save(figure, folder / f"{name}.png", folder / f"{name}.pdf")
 
 
 @styled
@@ -40,18 +51,17 @@ def fingerprint(run: Run, start: float | None = None, end: float | None = None) 
     time_s = run.config.scales.time_s
     for top, bottom in axes.T:
         bottom.set_xlabel(TIME_LABEL)
-        seconds = top.secondary_xaxis("top", (lambda t: t * time_s, lambda s: s / time_s))
+        seconds = top.secondary_xaxis("top", scaled(time_s))
         seconds.set_xlabel("time (s)")
     return figure
 
 
 def draw_fingerprint(
-    axes: Sequence[Axes], run: Run, start: float, end: float, limit: float | None = None
+    axes: np.ndarray, run: Run, start: float, end: float, limit: float | None = None
 ) -> tuple[AxesImage, AxesImage]:
     """Draw the light on the first axes, and velocities up to `limit` on the second."""
-    light, flow = _columns(run, start, end)
+    light, flow, speeds = _columns(run, start, end)
     if limit is None:
-        speeds = np.abs(flow[np.isfinite(flow)])
         limit = float(np.quantile(speeds, 0.99) or speeds.max()) if speeds.any() else 1e-3
     spots = len(light)
     images = []
@@ -74,8 +84,8 @@ def add_colour_bars(figure: Figure, axes: np.ndarray, light: AxesImage, flow: Ax
     bar.locator = MaxNLocator(4, symmetric=True)
 
 
-def _columns(run: Run, start: float, end: float) -> tuple[Floats, Floats]:
-    """Means of the light and velocities, shape (spots, COLUMNS), at a cost fixed for any run."""
+def _columns(run: Run, start: float, end: float) -> tuple[Floats, Floats, Floats]:
+    """Mean light and velocities, shape (spots, COLUMNS), and the speeds seen. Its cost is fixed."""
     count = COLUMNS * LOOKS
     # Uneven looks, so that flicker at the sampling rate cannot alias into a slow pattern.
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
@@ -85,7 +95,7 @@ def _columns(run: Run, start: float, end: float) -> tuple[Floats, Floats]:
     valid = np.isfinite(velocities)
     with np.errstate(invalid="ignore"):
         flow = np.where(valid, velocities, 0).sum(axis=1) / valid.sum(axis=1)
-    return run.on[rows].mean(axis=1).T, flow.T
+    return run.on[rows].mean(axis=1).T, flow.T, np.abs(velocities[valid])
 
 
 def _spot_ticks(spots: int, most: int) -> list[int]:
@@ -122,7 +132,7 @@ def velocity_figure(run: Run, start: float | None = None, end: float | None = No
     axes.plot(*_thinned(time, velocities.mean(axis=1)), color="black", label="mean of all")
     axes.set(xlabel=TIME_LABEL, ylabel="outward velocity (reduced units)", xmargin=0)
     speed = run.config.scales.speed_m_s * 1e6
-    axes.secondary_yaxis("right", (lambda v: v * speed, lambda v: v / speed)).set_ylabel("µm/s")
+    axes.secondary_yaxis("right", scaled(speed)).set_ylabel("µm/s")
     figure.legend(loc="outside upper center", ncols=7)
     return figure
 

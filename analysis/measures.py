@@ -156,7 +156,7 @@ def _notes(run: Run, part: slice, cycles: float, paused: float) -> tuple[str, ..
     if paused > 0:
         notes.append(f"{paused:.3g} time units of pause are left out")
     inside = [event.kind for event in run.events if part.start < event.sample < part.stop]
-    if "change" in inside or "manual" in inside:
+    if {"change", "stage", "manual"} & set(inside):
         notes.append("settings were changed or spots held by hand; analyse the parts one by one")
     return tuple(notes)
 

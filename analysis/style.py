@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -36,7 +37,7 @@ _SETTINGS: Any = {
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "legend.frameon": False,
@@ -59,6 +60,11 @@ def styled(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **options)
 
     return wrapper
+
+
+def scaled(factor: float) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+    """The two conversions for a second axis in other units."""
+    return lambda value: value * factor, lambda value: value / factor
 
 
 @styled
