@@ -9,6 +9,7 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,9 +22,11 @@ VERSION = 1
 MAX_PAIRS = 10_000
 MAX_FILE_BYTES = 4_000_000
 MAX_COORDINATE = 1e9
+MAX_TITLE_LINES = 20
 
 Array = NDArray[np.float64]
 
+_DELIMITERS = ";\t,| "
 _COLUMNS = ("x", "y", "column", "row")
 _MICROMETRES = {"": 1.0, "um": 1.0, "µm": 1.0, "μm": 1.0, "nm": 1e-3, "mm": 1e3, "m": 1e6}
 _HEADING = re.compile(r"(x|y|col|column|row)(?:[\s_/(\[]+(\w+)[)\]]?)?")
@@ -145,25 +148,43 @@ def _table_pairs(text: str) -> Array:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(" \t,;\N{NO-BREAK SPACE}") and not re.match(r'\s*#|"?sep=', line)
+        if line.strip(' \t,;"\N{NO-BREAK SPACE}') and not re.match(r'[\s"]*#|"?sep=', line)
     ]
     if not lines:
         raise BadInput("there are no pairs; write one a line, as x, y, column, row")
-    delimiter = max(";\t, ", key=lambda mark: len(_cells(lines[0][1], mark)) == 4)
-    order, factors = [0, 1, 2, 3], [1.0] * 4
+    table, start = _find_table([line for _, line in lines[:MAX_TITLE_LINES]])
     pairs = []
-    for number, line in lines:
+    for number, line in lines[start:]:
+        cells = _cells(line, table.delimiter)
         try:
-            cells = _cells(line, delimiter)
-            if len(cells) != 4:
-                raise BadInput("expected four values: x, y, column, row")
-            if number == lines[0][0] and cells[0][:1].isalpha():
-                order, factors = _read_heading(cells)
-            else:
-                pairs.append([parse_number(cells[place]) for place in order])
+            if not max(table.places) < len(cells) <= table.width:
+                raise BadInput(f"expected {table.width} values, for x, y, column and row")
+            x, y, column, row = (cells[place] for place in table.places)
+            if x or y:  # else a target that could not be found
+                pairs.append([parse_number(cell) for cell in (x, y, column, row)])
         except BadInput as error:
             raise BadInput(f"line {number}: {error}") from None
-    return np.array(pairs).reshape(-1, 4) * factors
+    return np.array(pairs).reshape(-1, 4) * table.factors
+
+
+class _Table(NamedTuple):
+    """Where x, y, column and row stand, and the factors that bring them to µm and pixels."""
+
+    delimiter: str
+    width: int = 4
+    places: tuple[int, ...] = (0, 1, 2, 3)
+    factors: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+
+
+def _find_table(lines: list[str]) -> tuple[_Table, int]:
+    """The layout, from a heading below any title lines, and the line of the first pair."""
+    for index, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            if table := _read_heading(_cells(line, delimiter), delimiter):
+                return table, index + 1
+    if any(letter.isalpha() for letter in lines[0].lower().replace("e", "")):
+        raise BadInput("the heading must name x_um, y_um (or x_mm, y_mm), column and row")
+    return _Table(max(_DELIMITERS, key=lambda mark: len(_cells(lines[0], mark)) == 4)), 0
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -174,19 +195,22 @@ def _cells(line: str, delimiter: str) -> list[str]:
     except csv.Error:
         return []
     cells = [cell.strip() for cell in cells]
-    # Spreadsheets pad rows with empty cells.
-    return cells[:4] if not any(cells[4:]) else cells
+    while cells and not cells[-1]:  # spreadsheets pad their rows
+        cells.pop()
+    return cells
 
 
-def _read_heading(cells: list[str]) -> tuple[list[int], list[float]]:
-    """Where x, y, column and row stand, and the factors that bring them to µm and pixels."""
+def _read_heading(cells: list[str], delimiter: str) -> _Table | None:
     found: dict[str, tuple[int, float]] = {}
     for place, cell in enumerate(cells):
         if match := _HEADING.fullmatch(cell.lower()):
             name, unit = "column" if match[1] == "col" else match[1], match[2] or ""
             units = _MICROMETRES if name in ("x", "y") else {"": 1.0, "px": 1.0}
             if unit in units:
+                if name in found:
+                    raise BadInput(f"the heading names {name} twice")
                 found[name] = place, units[unit]
     if len(found) != 4:
-        raise BadInput("the heading must name x_um, y_um (or x_mm, y_mm), column and row")
-    return [found[name][0] for name in _COLUMNS], [found[name][1] for name in _COLUMNS]
+        return None
+    places, factors = zip(*(found[name] for name in _COLUMNS), strict=True)
+    return _Table(delimiter, len(cells), places, factors)

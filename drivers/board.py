@@ -1,6 +1,15 @@
 """The board's side of the gate protocol, free of I/O and clocks."""
 
-from .protocol import MASK_BITS, PROTOCOL_VERSION, Frame, Kind, Parser, State, encode
+from .protocol import (
+    EMULATED_RATE_HZ,
+    MASK_BITS,
+    PROTOCOL_VERSION,
+    Frame,
+    Kind,
+    Parser,
+    State,
+    encode,
+)
 
 MAX_WATCHDOG_MS = 10_000
 
@@ -8,7 +17,7 @@ MAX_WATCHDOG_MS = 10_000
 class Board:
     """Turns received bytes into `outputs` and replies. Call `watch` by `deadline_s`."""
 
-    def __init__(self, channels: int = MASK_BITS, top_rate_hz: int = 10_000) -> None:
+    def __init__(self, channels: int = MASK_BITS, top_rate_hz: int = EMULATED_RATE_HZ) -> None:
         self.outputs = 0
         self.state = State.BOOTED
         #: When the watchdog trips, or None while disarmed.

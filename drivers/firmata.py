@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from ..core.errors import BadInput, Fault
-from .gate import Cancelled, Gate, never, require_wanted
+from .gate import Cancelled, Gate, Rate, never, require_wanted
 from .port import Port
 
 BAUD = 57_600
@@ -29,6 +29,12 @@ _MESSAGE = re.compile(rb"\xf0[\x00-\x7f]*\xf7|\xf9[\x00-\x7f]{2}")
 _MAX_MESSAGE_BYTES = 2048
 
 
+def top_rate(pins: Sequence[int], baud: int) -> Rate:
+    """At worst each port is written (3 bytes), a query goes out (4) and each pin answers (6)."""
+    byte_count = 3 * len({pin // 8 for pin in pins}) + 4 + 6 * len(pins)
+    return baud / 10 / byte_count, f"{len(pins)} pins are written and read back at {baud} baud"
+
+
 class FirmataGate(Gate):
     notices = (
         "Firmata has no watchdog: if this program freezes, or the computer or the cable fails, "
@@ -43,10 +49,7 @@ class FirmataGate(Gate):
         self._pins = list(pins)
         self._ports = sorted({pin // 8 for pin in pins})
         self.channels = len(pins)
-        # At worst every port is written (3 bytes), and after the first query (4) every pin
-        # answers (6).
-        self.top_rate_hz = baud / 10 / (3 * len(self._ports) + 4 + 6 * len(pins))
-        self.rate_limit = f"{len(pins)} pins are written and read back at {baud} baud"
+        self.top_rate_hz, self.rate_limit = top_rate(pins, baud)
         self._armed = self._may_be_lit = False
         self._lit = self._turn = 0
         self._pending = b""

@@ -7,6 +7,8 @@ from ..core.errors import BadInput, Fault
 
 #: Says whether the user has called off what is under way. Long waits poll it.
 Cancelled = Callable[[], bool]
+#: The most masks a second, and what sets that limit.
+Rate = tuple[float, str]
 
 
 def never() -> bool:

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..core.config import Config, load_config
+from ..core.config import Config
 from ..core.errors import PhotoloopError
 from ..core.processes import Child, announce, exit_with_parent
 from .gate import never
@@ -33,7 +33,8 @@ def start_guard(config: Config, with_gate: bool) -> Child:
 
 def main() -> None:
     settings, with_gate = json.loads(sys.argv[1])
-    config = load_config(settings)
+    del settings["version"]
+    config = Config.model_validate(settings)  # checked already, and a user's rule stays unloaded
     jobs = [lambda: LaserBank(config.light, [], never).close()]
     if with_gate:
         jobs.append(lambda: open_gate(config, never).close())

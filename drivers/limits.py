@@ -1,10 +1,14 @@
 """What a configuration asks of a gate, and whether the gate can give it."""
 
+import math
 from pathlib import Path
 
 from ..core.config import Config
 from ..core.errors import BadInput
-from .gate import Gate
+from . import firmata, protocol
+from .gate import Gate, Rate
+from .serial_gate import line_rate
+from .shuttered_gate import shuttered_rate
 
 #: In lockstep nothing overruns, but acknowledgements slower than this still point to the adapter.
 SLOW_ACKNOWLEDGEMENT_S = 0.010
@@ -25,6 +29,22 @@ def discs(config: Config) -> list[tuple[float, float, float]]:
     return [(x, y, radius_um) for x, y in (config.spots.layout.positions * unit_um).tolist()]
 
 
+def nominal_rate(config: Config) -> Rate | None:
+    """The gate's top rate as far as the configuration tells, or None for a lab's own gate."""
+    light = config.light
+    firmware = (protocol.FIRMWARE_RATE_HZ, "our firmware says so")
+    rates: dict[str, Rate] = {
+        "emulated": (protocol.EMULATED_RATE_HZ, "the emulated board says so"),
+        "serial": min(firmware, line_rate(light.baud or protocol.BAUD)),
+        "firmata": firmata.top_rate(
+            light.firmata_pins(config.spots.count), light.baud or firmata.BAUD
+        ),
+        "dmd": (60.0, "its display is taken to refresh at 60 Hz"),
+    }
+    rate = rates.get(light.gate)
+    return shuttered_rate(rate, firmware[0]) if rate and light.shutter_port else rate
+
+
 def require_capacity(gate: Gate, config: Config) -> None:
     if config.spots.count > gate.channels:
         outputs = f"{gate.channels} outputs for {config.spots.count} spots"
@@ -40,20 +60,30 @@ def require_capacity(gate: Gate, config: Config) -> None:
 def require_plain_spots(config: Config) -> None:
     """A real gate switches equal spots on and off, and no more."""
     if config.light.gate != "emulated":
-        for feature, key in getattr(config.spots, "demands", {}).items():
+        for feature, key in config.spots.demands.items():
             raise BadInput(
                 f'{key} asks for {feature}, which the gate "{config.light.gate}" cannot give; '
                 'only "emulated" can'
             )
 
 
+def slow_s(config: Config) -> float:
+    """The round trip that is worth a notice. The emulated board has no adapter to blame."""
+    if config.light.gate == "emulated":
+        return math.inf
+    return period_s(config) or SLOW_ACKNOWLEDGEMENT_S
+
+
 def slow_notice(gate: Gate, config: Config, round_trip_s: float) -> str:
     period = period_s(config)
     harm = f"overruns the period of {period * 1000:.3g} ms" if period else "slows the run"
-    port = Path(config.light.shutter_port or config.light.port or "ttyUSB0").resolve().name
+    notice = (
+        f"{gate.description} takes {round_trip_s * 1000:.3g} ms to acknowledge a mask, which {harm}"
+    )
+    if not (port := config.light.port or config.light.shutter_port):
+        return f"{notice}; lengthen control.period"
+    timer = f"/sys/bus/usb-serial/devices/{Path(port).resolve().name}/latency_timer"
     return (
-        f"{gate.description} takes {round_trip_s * 1000:.3g} ms to acknowledge a mask, "
-        f"which {harm}. An FTDI USB adapter holds each reply for 16 ms; the cure is "
-        f"`echo 1 | sudo tee /sys/bus/usb-serial/devices/{port}/latency_timer`. "
-        "Otherwise lengthen control.period"
+        f"{notice}. An FTDI USB adapter holds each reply for 16 ms, and the cure is "
+        f"`echo 1 | sudo tee {timer}`; otherwise lengthen control.period"
     )

@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 PROTOCOL_VERSION = 1
 BAUD = 500_000
+#: What our firmware and the emulated board give as their top rates.
+FIRMWARE_RATE_HZ = 1000
+EMULATED_RATE_HZ = 10_000
 FRAME_BYTES = 16
 END = 0xFF
 SEQUENCES = 128

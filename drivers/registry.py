@@ -1,12 +1,10 @@
 """From the names in a configuration to drivers: ours, and those that a lab has installed."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
 from ..core.config import Config
 from ..core.config.lasers import LaserSettings
-from ..core.config.light import RESERVED_PINS
 from ..core.errors import BadInput, Fault, PhotoloopError
 from ..core.processes import Child
 from . import firmata, protocol
@@ -59,8 +57,7 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
     if light.gate == "serial":
         return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)
     if light.gate == "firmata":
-        free = (pin for pin in itertools.count() if pin not in RESERVED_PINS)
-        pins = list(itertools.islice(light.pins or free, config.spots.count))
+        pins = light.firmata_pins(config.spots.count)
         return firmata.FirmataGate(port, pins, light.baud or firmata.BAUD, cancelled)
     driver = _installed(GATE_GROUP, light.gate, "light.gate")
     try:

@@ -32,9 +32,7 @@ class Rig:
         self._armed = False
         self._wanted = 0
         self._fed_s = 0.0
-        self._slow_s = math.inf
-        if self._is_real:
-            self._slow_s = limits.period_s(config) or limits.SLOW_ACKNOWLEDGEMENT_S
+        self._slow_s = limits.slow_s(config)
         self._slow_trips_s: list[float] = []
         limits.require_plain_spots(config)
         with contextlib.ExitStack() as devices:
@@ -105,13 +103,16 @@ class Rig:
             self.show(self._wanted)
 
     def relayout(self, config: Config) -> None:
-        """Follow a change of [spots], or raise BadInput and change nothing."""
+        """Follow a change of [spots] or of the pace, or raise BadInput and change nothing."""
         limits.require_plain_spots(config)
+        limits.require_capacity(self._gate, config)
         if self._is_real:
-            if config.spots.strength != self._config.spots.strength:
+            if (config.spots.strengths != self._config.spots.strengths).any():
                 raise BadInput("spots.strength cannot change in mid-run, since no laser follows it")
             if limits.discs(config) != limits.discs(self._config):
                 self._gate.place(limits.discs(config))
+        if math.isfinite(self._slow_s):
+            self._slow_s = limits.slow_s(config)
         self._config = config
 
     def dark(self) -> None:

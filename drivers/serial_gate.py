@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..core.errors import BadInput, Fault
 from ..core.processes import Child
 from . import protocol
-from .gate import Cancelled, Gate, never, require_wanted
+from .gate import Cancelled, Gate, Rate, never, require_wanted
 from .port import Port
 from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, Kind, Parser, State, encode
 
@@ -24,6 +24,11 @@ _CAUSES: dict[int, str] = {
     State.WATCHDOG: "went dark, because its watchdog heard nothing for {watchdog_ms} ms",
     State.INTERLOCK: "went dark, because its interlock is open",
 }
+
+
+def line_rate(baud: int) -> Rate:
+    """Each mask takes a request and a reply, at ten bits a byte."""
+    return baud / (20 * protocol.FRAME_BYTES), f"its port runs at {baud} baud"
 
 
 class SerialGate(Gate):
@@ -43,9 +48,7 @@ class SerialGate(Gate):
         self._watchdog_ms = watchdog_ms
         # Three attempts fit within the watchdog time, so a lost frame does not trip it.
         self.feed_interval_s = min(watchdog_ms / 5000, 0.1)
-        # A request and its reply, at ten bits a byte.
-        self._wire_s = 20 * protocol.FRAME_BYTES / baud if baud else 0.0
-        self._retry_s = max(watchdog_ms / 4000, 2 * self._wire_s)
+        self._retry_s = max(watchdog_ms / 4000, 2 / line_rate(baud)[0] if baud else 0.0)
         self._patience_s = max(watchdog_ms / 1000, 0.5)
         self._parser = Parser()
         self._sequence = 0
@@ -56,8 +59,8 @@ class SerialGate(Gate):
         except BaseException:
             self._port.close()
             raise
-        if self._wire_s * self.top_rate_hz > 1:
-            self.top_rate_hz, self.rate_limit = 1 / self._wire_s, f"its port runs at {baud} baud"
+        if baud and line_rate(baud)[0] < self.top_rate_hz:
+            self.top_rate_hz, self.rate_limit = line_rate(baud)
 
     def arm(self) -> None:
         self._may_be_lit = True

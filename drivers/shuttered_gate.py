@@ -3,7 +3,12 @@
 import contextlib
 from collections.abc import Sequence
 
-from .gate import Gate
+from .gate import Gate, Rate
+
+
+def shuttered_rate(gate: Rate, shutter_hz: float) -> Rate:
+    gate_hz, reason = gate
+    return 1 / (1 / gate_hz + 1 / shutter_hz), f"{reason}, and then the shutter takes its turn"
 
 
 class ShutteredGate(Gate):
@@ -18,9 +23,8 @@ class ShutteredGate(Gate):
         self.channels, self.draws_spots = gate.channels, gate.draws_spots
         self.has_watchdog, self.notices = gate.has_watchdog, gate.notices
         self.feed_interval_s = min(gate.feed_interval_s, shutter.feed_interval_s)
-        self.top_rate_hz = 1 / (1 / gate.top_rate_hz + 1 / shutter.top_rate_hz)
-        self.rate_limit = (
-            f"{gate.top_rate_hz:.0f} because {gate.rate_limit}, less the shutter's turn"
+        self.top_rate_hz, self.rate_limit = shuttered_rate(
+            (gate.top_rate_hz, gate.rate_limit), shutter.top_rate_hz
         )
 
     def arm(self) -> None:

@@ -42,10 +42,9 @@ def run(arguments: argparse.Namespace) -> None:
         calibration.save(arguments.save)
         print(f"{calibration.describe()}\nsaved as {arguments.save}")
         return
-    try:
-        import PyQt5.QtWidgets  # noqa: F401
-    except ImportError as error:
-        raise BadInput(f"the DMD needs PyQt5; pip install 'photoloop[gui]' ({error})") from None
+    from ...gui.qt import require_qt
+
+    require_qt()
     with contextlib.suppress(KeyboardInterrupt):  # the usual way to end either
         (_targets if arguments.targets else _serve)(arguments)
 

@@ -1,5 +1,6 @@
 """The [light] section: the gate that switches the spots, the DMD and the lasers."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,6 +55,10 @@ class Light(Section):
     warmup_s: Number = Field(360.0, gt=0, le=3600, description="longest wait for the lasers")
     key_wait_s: Number = Field(30.0, ge=0, le=3600, description="longest wait for a laser's key")
 
+    def firmata_pins(self, spots: int) -> list[int]:
+        free = (pin for pin in itertools.count() if pin not in RESERVED_PINS)
+        return list(itertools.islice(self.pins or free, spots))
+
     def mistakes(self, config: "Config") -> Iterator[Mistake]:
         found = [
             *self._gate_flaws(),
@@ -67,6 +72,8 @@ class Light(Section):
     def _gate_flaws(self) -> Iterator[tuple[str, str]]:
         if self.gate in ("serial", "firmata") and not self.port:
             yield "port", f'the gate "{self.gate}" needs one, such as "/dev/ttyACM0"'
+        if self.gate in ("emulated", "dmd") and self.port:
+            yield "port", f'is not used by the gate "{self.gate}"; did you mean gate = "serial"?'
         if self.gate == "dmd" and not self.dmd.calibration:
             yield "dmd.calibration", 'the gate "dmd" needs one; see photoloop dmd --help'
         if self.gate == "firmata" and self.watchdog_ms and not self.shutter_port:

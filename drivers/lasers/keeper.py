@@ -112,7 +112,8 @@ class Keeper:
 
     def _watch(self, state: LaserState) -> None:
         if state is not LaserState.READY:
-            raise Fault(f"has stopped emitting, and is {state}")
+            # An interlock that opened between two queries of that poll shows in the next.
+            raise Fault(f"has stopped emitting, and is {self._laser.state()}")
         self._require_set_point(self._laser.set_point_mw())
         if self._laser.emits_above(self._limit_mw * (1 + METER_TOLERANCE) + RESOLUTION_MW):
             raise Fault(f"measures more than its power_limit of {self._limit_mw:g} mW")

@@ -105,9 +105,9 @@ class Obis(Laser):
 
 
 def _greet(line: Line) -> None:
-    identity = line.query("*IDN?", str)
+    identity = line.query_if_known("*IDN?", str) or ""
     if "coherent" not in identity.lower():
-        raise Fault(f"is not a Coherent OBIS; it calls itself {identity!r}")
+        raise Fault(f"is not a Coherent OBIS; its identity is {identity!r}")
     line.marker = ("*IDN?", identity)
     # An earlier program may have stored "no handshake", and then a refusal would be silent.
     if not line.query("SYST:COMM:HAND?", flag):

@@ -8,6 +8,7 @@ from ...core.errors import PhotoloopError
 from ...core.processes import announce, exit_with_parent
 from ...drivers.port import Pty
 from ...drivers.serial_gate import REFUSAL
+from ..qt import require_qt
 
 #: If the controller dies, the black window hides the desktop while the lasers are switched off.
 LINGER_S = 5.0
@@ -16,11 +17,10 @@ LINGER_S = 5.0
 def main() -> None:
     exit_with_parent(lambda: time.sleep(LINGER_S))
     try:
+        require_qt()
         from .bridge import Bridge
 
         bridge = Bridge(Calibration.load(sys.argv[1]), sys.argv[2])
-    except ImportError as error:
-        return announce(f"{REFUSAL}the DMD needs PyQt5; pip install 'photoloop[gui]' ({error})")
     except PhotoloopError as error:
         return announce(f"{REFUSAL}{error}")
     link = Pty()

@@ -1,16 +1,16 @@
 """A black window that covers one screen, with one pixel for each mirror."""
 
 import os
-import sys
 import time
 from collections.abc import Iterable
 
-from PyQt5.QtCore import QRect, Qt, QtMsgType, qInstallMessageHandler
+from PyQt5.QtCore import QRect, Qt
 from PyQt5.QtGui import QKeyEvent, QPainter, QPaintEvent, QRegion, QScreen
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from ...core.errors import BadInput, Fault
 from ...drivers.mirrors import Span
+from ..qt import start_application
 
 SHOW_TIMEOUT_S = 10.0
 _SCALING = (
@@ -93,19 +93,8 @@ def _application() -> QApplication:
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     if platform.startswith(("offscreen", "minimal")):
         raise BadInput(f"QT_QPA_PLATFORM is {platform}, which would draw the spots nowhere")
-    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
-        raise BadInput("there is no display for the DMD; set DISPLAY, often to :0")
-    qInstallMessageHandler(_exit_on_fatal)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DisableHighDpiScaling)
-    return QApplication(["photoloop"])
-
-
-def _exit_on_fatal(kind: QtMsgType, _context: object, message: str | None) -> None:
-    """Qt would abort, with a core dump."""
-    if kind == QtMsgType.QtFatalMsg:
-        display = os.environ.get("DISPLAY", "")
-        print(f"photoloop: Qt cannot use the display {display}: {message}".strip(), file=sys.stderr)
-        os._exit(1)
+    return start_application()
 
 
 def _choose(screens: list[QScreen], wanted: str | None) -> QScreen:

@@ -38,12 +38,17 @@ enum { BOOTED, ARMED, DISARMED, WATCHDOG, INTERLOCK };
 // The pins are written a port at a time, so that the spots switch within microseconds of each
 // other. Ports are numbered as in the Arduino core, from PA = 1 to PL = 12.
 const uint8_t PORTS = 13;
-uint8_t spotPort[CHANNELS], spotBit[CHANNELS], ourBits[PORTS];
+struct Pin {
+  uint8_t port, bit;
+};
+Pin spotPins[7 * PAYLOAD_BYTES];
+uint8_t ourBits[PORTS];
 volatile uint8_t *interlockInput;
 uint8_t interlockBit;
 
 uint8_t state = BOOTED;
-uint8_t outputs[PAYLOAD_BYTES];  // seven spots a byte, as on the wire
+// Seven spots a byte, as on the wire.
+uint8_t outputs[PAYLOAD_BYTES], existingSpots[PAYLOAD_BYTES];
 uint32_t watchdogUs, fedAtUs;
 
 uint8_t received[END_AT];
@@ -53,19 +58,14 @@ bool interlockIsOpen() { return *interlockInput & interlockBit; }
 
 // Drives the pins from a payload, or all low if there is none.
 void drive(const uint8_t *payload) {
-  uint8_t levels[PORTS] = {0};
-  bool any = false;
-  memset(outputs, 0, sizeof outputs);
-  for (uint8_t spot = 0, place = 0, bit = 1; payload && spot < CHANNELS; spot++) {
-    if (payload[place] & bit) {
-      levels[spotPort[spot]] |= spotBit[spot];
-      outputs[place] |= bit;
-      any = true;
-    }
-    bit <<= 1;
-    if (bit == 0x80) {
-      bit = 1;
-      place++;
+  static uint8_t levels[PORTS];
+  memset(levels, 0, sizeof levels);
+  uint8_t any = 0;
+  for (uint8_t place = 0; place < PAYLOAD_BYTES; place++) {
+    uint8_t bits = outputs[place] = payload ? payload[place] & existingSpots[place] : 0;
+    any |= bits;
+    for (const Pin *pin = spotPins + 7 * place; bits; bits >>= 1, pin++) {
+      if (bits & 1) levels[pin->port] |= pin->bit;
     }
   }
   if (any) levels[digitalPinToPort(ANY_PIN)] |= digitalPinToBitMask(ANY_PIN);
@@ -166,8 +166,8 @@ void setup() {
   for (uint8_t spot = 0, pin = FIRST_SPOT_PIN; spot < CHANNELS; spot++, pin++) {
     if (pin == BOOTLOADER_LED_PIN) pin++;
     claim(pin);
-    spotPort[spot] = digitalPinToPort(pin);
-    spotBit[spot] = digitalPinToBitMask(pin);
+    spotPins[spot] = {digitalPinToPort(pin), digitalPinToBitMask(pin)};
+    existingSpots[spot / 7] |= 1 << (spot % 7);
   }
   // With the pull-up, a cut wire reads as an open interlock.
   pinMode(INTERLOCK_PIN, INPUT_PULLUP);

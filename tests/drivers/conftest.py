@@ -1,0 +1,105 @@
+import contextlib
+import os
+import signal
+from types import SimpleNamespace
+
+import pytest
+
+from photoloop.core import load_config
+from photoloop.drivers import firmata
+from photoloop.drivers.lasers import bank, cobolt, line
+from photoloop.drivers.rig import Rig
+from support import avr
+from support.command import CHECKOUT
+from support.lab_drivers import ENTRY_POINTS
+from support.screen import Screen
+from support.wires import PlayedBoard, Wire
+
+
+@pytest.fixture
+def kept():
+    """Closes what it is given when the test ends, the last thing first."""
+    with contextlib.ExitStack() as stack:
+        yield lambda thing: stack.enter_context(contextlib.closing(thing))
+
+
+@pytest.fixture
+def board(kept):
+    return kept(Wire(PlayedBoard()))
+
+
+@pytest.fixture
+def gate_chip(kept):
+    return lambda name="uno": kept(avr.Chip(name, avr.gate_image(name), avr.GATE_PINS))
+
+
+@pytest.fixture(scope="session")
+def booted_firmata():
+    """StandardFirmata takes seconds to boot, so tests share a chip, frozen in between."""
+    chips = {}
+    yield chips
+    for chip in chips.values():
+        chip.close()
+
+
+@pytest.fixture
+def firmata_chip(booted_firmata, kept, monkeypatch):
+    # The simulated chip can be much slower than a real one.
+    monkeypatch.setattr(firmata, "BOOT_TIMEOUT_S", 120.0)
+    monkeypatch.setattr(firmata, "REPLY_TIMEOUT_S", 1.0)
+
+    def firmata_chip(name="uno"):
+        if name not in booted_firmata:
+            booted_firmata[name] = avr.Chip(name, avr.firmata_image(name), avr.FIRMATA_PINS)
+        process = booted_firmata[name].process
+        process.send_signal(signal.SIGCONT)
+        kept(SimpleNamespace(close=lambda: process.send_signal(signal.SIGSTOP)))
+        return booted_firmata[name]
+
+    return firmata_chip
+
+
+@pytest.fixture
+def quick_lasers(monkeypatch):
+    """Shortens the pauses that real lasers need."""
+    monkeypatch.setattr(cobolt, "PAUSE_S", 0.0)
+    monkeypatch.setattr(line, "QUIET_S", 0.005)
+    monkeypatch.setattr(bank, "POLL_INTERVAL_S", 0.01)
+
+
+@pytest.fixture
+def screen(kept, tmp_path, monkeypatch):
+    screen = kept(Screen(tmp_path))
+    for name, value in screen.variables.items():
+        monkeypatch.setenv(name, value)
+    return screen
+
+
+@pytest.fixture
+def open_rig(kept, quick_lasers):
+    """A Rig with keys of [light]. Its long watchdog rides out a busy machine."""
+
+    def open_rig(changes=None, cancelled=lambda: False, **light):
+        light = {"gate": "serial", **light}
+        if light["gate"] in ("serial", "dmd"):
+            light.setdefault("watchdog_ms", 10_000)
+        return kept(Rig(load_config({"light": light}, changes), cancelled))
+
+    return open_rig
+
+
+@pytest.fixture
+def no_guard(monkeypatch):
+    """Spares the start of a process, in tests in which the controller does not die."""
+    monkeypatch.setattr("photoloop.drivers.rig.start_guard", lambda *_, **__: None)
+
+
+@pytest.fixture
+def lab_package(tmp_path, monkeypatch):
+    """Installs the lab's drivers, as pip would, for this process and its children."""
+    folder = tmp_path / "site" / "lab_drivers-1.0.dist-info"
+    folder.mkdir(parents=True)
+    (folder / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-drivers\nVersion: 1.0\n")
+    (folder / "entry_points.txt").write_text(ENTRY_POINTS)
+    monkeypatch.syspath_prepend(folder.parent)
+    monkeypatch.setenv("PYTHONPATH", f"{folder.parent}{os.pathsep}{CHECKOUT / 'tests'}")

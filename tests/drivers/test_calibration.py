@@ -1,0 +1,76 @@
+"""The map between the interface and pixels, and its files."""
+
+import numpy as np
+import pytest
+
+from photoloop.core import BadInput
+from photoloop.core.calibration import Calibration
+from support.command import SAMPLES
+from support.dmd import MATRIX, OFFSET
+
+SQUARE = np.array([[0, 0], [100, 0], [100, 100], [0, 100]], float)
+CLEAN = "x_um,y_um,column,row\n0,0,960,540\n100.5,0,1161,540\n0,100,960,340\n50,50,1060,440\n"
+
+
+def test_a_fit_recovers_the_map_both_ways():
+    calibration = Calibration.fit(SQUARE, SQUARE @ MATRIX.T + OFFSET)
+    assert calibration.to_pixels([7, -3]) == pytest.approx(MATRIX @ [7, -3] + OFFSET)
+    assert calibration.to_interface(MATRIX @ [7, -3] + OFFSET) == pytest.approx([7, -3])
+    assert calibration.shift_to_interface(MATRIX @ [7, -3]) == pytest.approx([7, -3])
+    assert calibration.residual_px < 1e-9
+
+
+def test_the_residual_is_what_no_affine_map_can_absorb():
+    # One corner of a square off by 4 leaves a saddle of height 1.
+    calibration = Calibration.fit(SQUARE, SQUARE + np.array([[4, 0], [0, 0], [0, 0], [0, 0]]))
+    assert calibration.errors_px == pytest.approx([1, 1, 1, 1])
+    assert "residual 1.00 px" in calibration.describe()
+    assert "three pairs always fit" in Calibration.fit(SQUARE[:3], SQUARE[:3]).describe()
+
+
+def test_it_is_saved_exactly_and_the_stored_sample_opens(tmp_path):
+    stored = Calibration.load(SAMPLES / "calibration-v1.json")
+    assert stored.to_pixels([100, 100]) == pytest.approx([1060.75, 440])
+    stored.save(tmp_path / "again.json")
+    assert np.array_equal(Calibration.load(tmp_path / "again.json").matrix, stored.matrix)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").upper().encode("utf-16"),
+        CLEAN.replace(",", ";").replace(".", ",").encode(),
+        CLEAN.replace(",", "  ").encode(),
+        CLEAN.replace("x_um,y_um", "X (µm),Y [µm]").replace("\n", ",,\n").encode("cp1252"),
+        CLEAN.partition("\n")[2].encode(),
+        b"Bench 2, March\n" + CLEAN.encode(),
+        b"row,col,y_mm,x_mm\n540,960,0,0\n540,1161,0,0.1005\n340,960,0.1,0\n",
+        b"dot,x,y,column,row,note\na,0,0,960,540,\nb,100.5,0,1161,540,dim\nc,0,100,960,340,\n",
+        (CLEAN + ",,100,100\n").encode(),
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, data):
+    (tmp_path / "pairs.csv").write_bytes(data)
+    assert Calibration.load(tmp_path / "pairs.csv").to_pixels([10, 20]) == pytest.approx([980, 500])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no pairs"),
+        ("0,0,1,1\n1,0,2,1\n", "3 to 10,000 pairs, not 2"),
+        ("0,0,1,1\n1,1,2,5\n2,2,3,3\n", "points lie on one line"),
+        ("0,0,1,1\n1,0,2,2\n0,1,3,3\n", "pixels lie on one line"),
+        ("0,0,1,1\n1,0,2,1\n0,nan,1,2\n", "finite"),
+        (CLEAN + "1,5,0,2,1\n", "line 6: expected 4 values"),
+        ("0;0;1;1\n1,500;0;2;1\n0;1;1;2\n", "line 2: 1,500 is ambiguous"),
+        (CLEAN.replace("x_um", "x_px"), "heading must name"),
+        ('{"format": "photoloop calibration", "version": 2}', "upgrade"),
+        ('{"format": "photoloop calibration", "version": 1, "pairs": [[1]]}', "damaged"),
+    ],
+)
+def test_a_bad_file_gets_one_message(tmp_path, text, message):
+    (tmp_path / "pairs.csv").write_text(text)
+    with pytest.raises(BadInput, match=f"pairs.csv: .*{message}"):
+        Calibration.load(tmp_path / "pairs.csv")
