@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import BadInput
-from ..options import add_changes, config_from
+from ..options import add_changes
 
 if TYPE_CHECKING:
     from ...core.config import Config
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise BadInput("--plot needs a file name that ends in .png, .pdf or .svg")
     if arguments.plot and arguments.plot.exists():
         raise BadInput(f"{arguments.plot} exists already; choose another name")
-    config = config_from(arguments)
+    config = _config(arguments)
     source = _open(arguments, config)
     result = {"points": source.at(points), **source.facts}
     with_spots = bool(arguments.config or arguments.set)
@@ -85,6 +85,14 @@ def _point(text: str) -> tuple[float, float]:
     if not abs(x) + abs(y) < 1e100:
         raise BadInput(f"--at needs two numbers, as in 12.5,-3 or '12,5;-3'; not {text!r:.60}")
     return x, y
+
+
+def _config(arguments: argparse.Namespace) -> "Config":
+    from ...core.config import load_config, parse_changes
+
+    # Settings given alone describe this file, so the spots need not fit a simulation's grid.
+    base = {"plant": {"kind": "piv"}, "piv": {"path": str(arguments.file)}}
+    return load_config(arguments.config or base, parse_changes(arguments.set))
 
 
 def _open(arguments: argparse.Namespace, config: "Config") -> "VectorFile | ImagePair":

@@ -51,21 +51,23 @@ def _velocity_unit(value: Any) -> str:
 
 Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
 Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
+FrameSide = Annotated[Count, Field(ge=MIN_WINDOW, le=4096)]
 
 
 class Virtual(Section):
     """The camera and tracers of the virtual rig."""
 
+    frame_px: tuple[FrameSide, FrameSide] = Field((512, 512), description="[columns, rows]")
     seeding: Number = Field(0.04, gt=0, le=0.3, description="tracers per pixel")
     image_diameter_px: Number = Field(
         2.8, ge=1, le=16, description="diameter of a tracer's image, at 1/e² of its peak"
     )
-    brightness: Number = Field(1000.0, ge=0, le=1e6, description="photons at a tracer's peak")
+    brightness: Number = Field(2000.0, ge=0, le=1e6, description="photons at a tracer's peak")
     background: Number = Field(50.0, ge=0, le=1e6, description="photons in every pixel")
     bits: Count = Field(12, ge=8, le=16, description="depth of the camera; one count a photon")
     diffusivity: Diffusivity = Field(0.0, ge=0, le=1, description="Brownian motion of a tracer")
     lifetime: Interval = Field(
-        20.0, description="mean time until a tracer is replaced by one at a random place"
+        66.2, description="mean time until a tracer is replaced by one at a random place"
     )
 
 

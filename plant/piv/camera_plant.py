@@ -12,7 +12,7 @@ from ...drivers.cameras import open_camera
 from ...drivers.cameras.base import Frame
 from ..base import EndOfSeries, Plant, Reading
 from .correlator import correlate, cut_windows
-from .sensors import LightLog, Reporter, delay_notice, ignored_flaws
+from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws
 from .tracker import Tracker, delay_frames
 from .view import camera_view
 
@@ -27,6 +27,7 @@ class CameraPlant(Plant):
         self.self_paced = config.piv.is_live
         self.notices = ignored_flaws(config)
         self._report = Reporter(self.notices)
+        self._sensors = Sensors(config)
         self._span = config.piv.frame_gap + config.piv.average
         self._lights, self._decision = LightLog(), -1
         self._tracker: Tracker | None = None
@@ -74,8 +75,7 @@ class CameraPlant(Plant):
         return self._tracker.picture(self._frame.image, self._time)
 
     def relayout(self, spots: Spots) -> None:
-        self._config = self._config.model_copy(update={"spots": spots})
-        self._tracker, self._is_unread = None, False
+        self._sensors.relayout(spots)
 
     def close(self) -> None:
         self._camera.close()
@@ -89,7 +89,7 @@ class CameraPlant(Plant):
     def _reading(self, reflects: int) -> Reading:
         assert self._tracker
         self._is_unread = False
-        return self._tracker.sensors.reading(self._time, self._tracker.velocities(), reflects)
+        return self._sensors.reading(self._time, self._tracker.velocities(), reflects)
 
     def _warm_up(self) -> None:
         """Collect the frames of a first reading, so that the loop does not start with silence."""
@@ -122,7 +122,7 @@ class CameraPlant(Plant):
         if frame is None:
             return False
         if self._tracker is None:
-            self._tracker = Tracker(self._config, frame.image.shape, self._report)
+            self._tracker = Tracker(self._config, self._sensors, frame.image.shape, self._report)
         tracker = self._tracker
         if frame.image.shape != tracker.shape:
             before, now = (f"{s[1]} x {s[0]}" for s in (tracker.shape, frame.image.shape))
@@ -137,9 +137,10 @@ class CameraPlant(Plant):
             self._report("frames were dropped", f"{lost:,} at t = {self._time:.4g}", lost)
         if lost > self._span + LONG_LOSS:
             tracker.forget()
-        windows = cut_windows(frame.image, tracker.corners, tracker.size)
-        tracker.add(windows, frame.time_s / self._config.scales.time_s)
-        self._frame, self._is_unread = frame, tracker.is_ready
+        self._frame, taken = frame, frame.time_s / self._config.scales.time_s
+        self._sensors.follow(self._time)
+        tracker.add(lambda corners: cut_windows(frame.image, corners, tracker.size), taken)
+        self._is_unread = tracker.is_ready
         return True
 
 

@@ -17,6 +17,7 @@ from scipy import fft
 from ...core.geometry import Bools, Floats
 
 Windows = NDArray[np.float32]
+Corners = NDArray[np.int64]
 
 #: Why a window has no displacement, by its code in `Shifts.status`.
 REASONS = ("", "outside the image", "blank", "saturated", "no clear peak")
@@ -46,16 +47,16 @@ class Shifts(NamedTuple):
     status: NDArray[np.int8]
 
 
-def corners_of(centres: Floats, size: int) -> NDArray[np.int64]:
+def corners_of(centres: Floats, size: int) -> Corners:
     """The top left (column, row) of the windows that lie nearest to these centres."""
     return np.ceil(np.clip(centres, -1e9, 1e9) - size / 2 - 1e-9).astype(np.int64)
 
 
-def inside(corners: NDArray[np.int64], size: int, shape: tuple[int, ...]) -> Bools:
-    return ((corners >= 0) & (corners + size <= (shape[1], shape[0]))).all(axis=1)
+def inside(corners: Corners, size: int, shape: tuple[int, ...]) -> Bools:
+    return np.asarray(((corners >= 0) & (corners + size <= (shape[1], shape[0]))).all(axis=1))
 
 
-def cut_windows(image: NDArray[Any], corners: NDArray[np.int64], size: int) -> Windows:
+def cut_windows(image: NDArray[Any], corners: Corners, size: int) -> Windows:
     """Copies of the windows; all NaN for one that is over the edge."""
     windows = np.empty((len(corners), size, size), np.float32)
     _cut(image, corners, windows)
@@ -79,7 +80,7 @@ def correlate(first: Windows, second: Windows, limits: Limits = Limits()) -> Shi
 
 
 @_kernel
-def _cut(image: NDArray[Any], corners: NDArray[np.int64], windows: Windows) -> None:
+def _cut(image: NDArray[Any], corners: Corners, windows: Windows) -> None:
     size = windows.shape[1]
     for index, (left, top) in enumerate(corners):
         if 0 <= left <= image.shape[1] - size and 0 <= top <= image.shape[0] - size:
@@ -156,7 +157,7 @@ def _measure(
 
 
 @_kernel
-def _peak(plane: Windows) -> tuple[int, int, float]:
+def _peak(plane: Windows) -> tuple[int, int, np.float32]:
     """The shift (down, right) of the highest peak, and its ratio to the next highest."""
     size, values = len(plane), plane.ravel()
     best, highest = 0, _highest(values)

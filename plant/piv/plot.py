@@ -40,7 +40,7 @@ def plot(
     axes.set(xlabel=f"x ({backdrop.unit})", ylabel=f"y ({backdrop.unit})")
     if backdrop.image is not None:
         low, high = np.nanpercentile(backdrop.image, [0.5, 99.8])
-        axes.imshow(backdrop.image, "gray", vmin=low, vmax=high, alpha=0.6)
+        axes.imshow(backdrop.image, "gray", vmin=low, vmax=high, alpha=0.25)
     _draw_vectors(axes, backdrop)
     if len(asked):
         axes.plot(*asked.T, "+", color="tab:green", markersize=12, mew=2, label="asked for")
@@ -66,8 +66,8 @@ def _draw_vectors(axes: Axes, backdrop: Backdrop) -> None:
     if valid.any():
         step = np.ptp(points, axis=0).max() * stride / max(backdrop.points.shape[:2]) or 1.0
         usual = np.percentile(np.hypot(*vectors[valid].T), 90) or 1.0
-        style = {"angles": "xy", "scale_units": "xy", "scale": usual / step, "color": "tab:blue"}
-        axes.quiver(*points[valid].T, *vectors[valid].T, **style)
+        arrows = *points[valid].T, *vectors[valid].T
+        axes.quiver(*arrows, angles="xy", scale_units="xy", scale=usual / step, color="tab:blue")
     if not valid.all():
         axes.plot(*points[~valid].T, "x", color="tab:red", markersize=2.5, label="invalid")
 

@@ -5,7 +5,8 @@ from collections import Counter, deque
 import numpy as np
 
 from ...core.config import Config
-from ...core.geometry import Floats
+from ...core.config.spots import Spots
+from ...core.geometry import Floats, Layout
 from ..base import Reading
 
 #: Decisions kept to tell which light a reading saw: far more than fit into any delay.
@@ -16,13 +17,25 @@ class Sensors:
     """`points` has one sensor for each spot, then the probes."""
 
     def __init__(self, config: Config) -> None:
-        layout, piv = config.spots.layout, config.piv
+        self._piv, self._probes = config.piv, np.reshape(config.plant.probes, (-1, 2))
+        self.names = [f"spot {n + 1}" for n in range(config.spots.count)]
+        self.names += [f"probe {n + 1}" for n in range(len(self._probes))]
+        self.relayout(config.spots)
+
+    def relayout(self, spots: Spots) -> None:
+        self._spots = spots
+        self._place(spots.layout)
+
+    def follow(self, time: float) -> None:
+        """Keep up with spots that move along paths."""
+        if self._spots.paths:
+            self._place(self._spots.layout_at(time))
+
+    def _place(self, layout: Layout) -> None:
         self._directions = layout.directions
-        at_spots = layout.positions + piv.sensor_offset * layout.directions
-        at_spots += np.array(piv.sensor_shifts or (0.0, 0.0))
-        self.points: Floats = np.vstack([at_spots, np.reshape(config.plant.probes, (-1, 2))])
-        self.names = [f"spot {n + 1}" for n in range(len(layout))]
-        self.names += [f"probe {n + 1}" for n in range(len(config.plant.probes))]
+        at_spots = layout.positions + self._piv.sensor_offset * layout.directions
+        at_spots += np.array(self._piv.sensor_shifts or (0.0, 0.0))
+        self.points: Floats = np.vstack([at_spots, self._probes])
 
     def reading(self, time: float, velocities: Floats, reflects: int) -> Reading:
         """From the velocity vector at each of `points`."""

@@ -1,6 +1,7 @@
 """Velocities at the sensors, from a stream of frames."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -11,15 +12,18 @@ from numpy.typing import NDArray
 from ...core.config import Config
 from ...core.geometry import Floats
 from ...core.messages import Layer, Picture
-from .correlator import REASONS, Limits, Shifts, Windows, corners_of, correlate, inside
+from .correlator import REASONS, Corners, Limits, Shifts, Windows, corners_of, correlate, inside
 from .sensors import Reporter, Sensors
 from .view import camera_view, pixel_picker
 
 
 @dataclass
 class _Exposure:
-    windows: Windows
     time: float
+    corners: Corners
+    windows: Windows
+    #: The windows where they were a gap earlier, which is elsewhere if the spots have moved.
+    followed: Windows
     #: From the frame a gap earlier. Computed on demand, so that a backlog costs little.
     shifts: Shifts | None = None
 
@@ -27,10 +31,12 @@ class _Exposure:
 class Tracker:
     """Correlates each frame with the one `frame_gap` earlier, and averages over `average` pairs."""
 
-    def __init__(self, config: Config, shape: tuple[int, ...], report: Reporter) -> None:
+    def __init__(
+        self, config: Config, sensors: Sensors, shape: tuple[int, ...], report: Reporter
+    ) -> None:
         piv = config.piv
         self.shape, self.size = shape, piv.window
-        self.sensors, self.view = Sensors(config), camera_view(config, shape)
+        self.sensors, self.view = sensors, camera_view(config, shape)
         self.corners = corners_of(self.view.to_source(self.sensors.points), self.size)
         self._to_interface = self.view.inverse.T
         self._limits = limits_of(config)
@@ -49,8 +55,14 @@ class Tracker:
         """How long before the newest frame the middle of all frames in use lies."""
         return (self._history[-1].time - self._history[0].time) / 2
 
-    def add(self, windows: Windows, time: float) -> None:
-        self._history.append(_Exposure(windows, time))
+    def add(self, cut: Callable[[Corners], Windows], time: float) -> None:
+        """Take in a frame, of which `cut` gives the windows at any corners."""
+        self.corners = corners_of(self.view.to_source(self.sensors.points), self.size)
+        windows = followed = cut(self.corners)
+        if len(self._history) >= self._gap:
+            earlier = self._history[-self._gap].corners
+            followed = windows if (earlier == self.corners).all() else cut(earlier)
+        self._history.append(_Exposure(time, self.corners, windows, followed))
 
     def forget(self) -> None:
         self._history.clear()
@@ -60,7 +72,7 @@ class Tracker:
         history, pixels, spans = self._history, [], []
         for earlier, later in zip(history, islice(history, self._gap, None), strict=False):
             if later.shifts is None:
-                later.shifts = correlate(earlier.windows, later.windows, self._limits)
+                later.shifts = correlate(earlier.windows, later.followed, self._limits)
             pixels.append(later.shifts.pixels)
             spans.append(later.time - earlier.time)
             status = later.shifts.status

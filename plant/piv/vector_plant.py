@@ -48,8 +48,7 @@ class _VectorPlant(Plant):
         return Picture(self._time, extent, layers)
 
     def relayout(self, spots: Spots) -> None:
-        self._config = self._config.model_copy(update={"spots": spots})
-        self._sensors = Sensors(self._config)
+        self._sensors.relayout(spots)
         self._recent.clear()
 
     def _place(self, field: VectorField) -> tuple[View, Floats]:
@@ -66,6 +65,7 @@ class _VectorPlant(Plant):
 
     def _reading(self, field: VectorField | None, reflects: int) -> Reading:
         """Invalid wherever the newest file is; older invalid vectors are left out of the mean."""
+        self._sensors.follow(self._time)
         newest = np.full_like(self._sensors.points, np.nan)
         if field:
             self._field, self._placed = field, self._place(field)

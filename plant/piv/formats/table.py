@@ -46,6 +46,7 @@ def read_table(text: str) -> Table:
     if separator != ",":
         body = _with_decimal_points(body)
     terminated = not lines[-1].strip() or lines[-1].lstrip().startswith("#")
+    texts: dict[int, tuple[int, str]]
     try:
         numbers, texts = np.loadtxt(io.StringIO(body), delimiter=separator, ndmin=2), {}
     except ValueError:
