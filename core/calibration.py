@@ -29,6 +29,8 @@ Array = NDArray[np.float64]
 _DELIMITERS = ";\t,| "
 _COLUMNS = ("x", "y", "column", "row")
 _MICROMETRES = {"": 1.0, "um": 1.0, "µm": 1.0, "μm": 1.0, "nm": 1e-3, "mm": 1e3, "m": 1e6}
+# A spreadsheet's #N/A or #REF! is a broken value, and no remark.
+_REMARK = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|sep=)')
 _HEADING = re.compile(r"(x|y|col|column|row)(?:[\s_/(\[]+(\w+)[)\]]?)?")
 
 
@@ -134,21 +136,21 @@ def _is_flat(rows: Array) -> bool:
 def _saved_pairs(text: str) -> Array:
     try:
         content = json.loads(text)
-        known, version = content["format"] == FORMAT, content["version"]
+        known, version = content["format"] == FORMAT, int(content["version"])
         if known and version == VERSION:
             return np.array(content["pairs"], float).reshape(len(content["pairs"]), 4)
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         known = False
     if not known:
         raise BadInput("this is not a calibration, or it is damaged")
-    raise BadInput(f"its version is {version!r:.20}, and this photoloop reads {VERSION}; upgrade")
+    raise BadInput(f"its version is {version}, and this photoloop reads {VERSION}; upgrade")
 
 
 def _table_pairs(text: str) -> Array:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"\N{NO-BREAK SPACE}') and not re.match(r'[\s"]*#|"?sep=', line)
+        if line.strip(' \t,;"\N{NO-BREAK SPACE}') and not _REMARK.match(line)
     ]
     if not lines:
         raise BadInput("there are no pairs; write one a line, as x, y, column, row")

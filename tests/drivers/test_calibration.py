@@ -65,6 +65,7 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("0,0,1,1\n1,0,2,1\n0,nan,1,2\n", "finite"),
         (CLEAN + "1,5,0,2,1\n", "line 6: expected 4 values"),
         ("0;0;1;1\n1,500;0;2;1\n0;1;1;2\n", "line 2: 1,500 is ambiguous"),
+        (CLEAN + "#REF!,0,2,1\n", "line 6: '#REF!' is not a number"),
         (CLEAN.replace("x_um", "x_px"), "heading must name"),
         ('{"format": "photoloop calibration", "version": 2}', "upgrade"),
         ('{"format": "photoloop calibration", "version": 1, "pairs": [[1]]}', "damaged"),
