@@ -26,7 +26,7 @@ class Grid:
     the square from its periodic images.
     """
 
-    def __init__(self, side: float, spacing: float, open_edges: bool, gap: float = 0.0) -> None:
+    def __init__(self, side: float, spacing: float, gap: float = 0.0) -> None:
         self.half, self.spacing = side / 2, spacing
         self.row_spacing = ROW_RATIO * spacing
         self.cell_area = spacing * self.row_spacing
@@ -48,11 +48,10 @@ class Grid:
             np.abs(self.y) <= self.half - self.row_spacing * (1 - 1e-9)
         )
         cells = np.flatnonzero(self.inside)
-        self.ghosts = np.flatnonzero(~self.inside)
-        #: The cell that each ghost copies. Cell 0 lies outside every loop, and stays at zero.
-        self.mirrors = np.zeros_like(self.ghosts)
-        if open_edges:
-            self.mirrors[1:] = self.nearest(self.points[self.ghosts[1:]], rings=1)
+        around = np.arange(cells[0] - 2 * self.width - 2, cells[-1] + 2 * self.width + 3)
+        #: The ghosts that kernels touch, and the inside cell nearest to each.
+        self.ghosts = around[~self.inside[around]]
+        self.mirrors = self.nearest(self.points[self.ghosts], rings=1)
         #: For the kernels: first cell, end, and the offset to the next row.
         self.span = (np.uint64(cells[0]), np.uint64(cells[-1] + 1), np.uint64(self.width))
 

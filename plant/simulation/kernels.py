@@ -10,12 +10,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from ...core.geometry import Floats
 from .grid import Indices, Singles
 from .surfactant import Coefficients
 
 Span = tuple[np.uint64, np.uint64, np.uint64]
+#: Ghosts, the cell that each follows, and the matrix from its densities to theirs.
+Edge = tuple[NDArray[np.uint32], NDArray[np.uint32], Singles]
 F = TypeVar("F", bound=Callable[..., Any])
 
 ONE = np.uint64(1)
@@ -110,10 +113,13 @@ def illuminate(
 
 
 @kernel
-def fill_ghosts(fields: Any, ghosts: Indices, mirrors: Indices) -> None:
-    for field in fields:
-        for n in range(len(ghosts)):
-            field[np.uint64(ghosts[n])] = field[np.uint64(mirrors[n])]
+def fill_ghosts(fields: Any, edge: Edge) -> None:
+    ghosts, mirrors, mix = edge
+    first, second = fields[0], fields[1]
+    aa, ab, ba, bb = mix.ravel()
+    for n in range(np.uint64(len(ghosts))):
+        ghost, u, w = ghosts[n], first[mirrors[n]], second[mirrors[n]]
+        first[ghost], second[ghost] = aa * u + ab * w, ba * u + bb * w
 
 
 @kernel
@@ -236,8 +242,7 @@ def commit(
 def relax(
     pressure: Floats,
     source: Singles,
-    earlier: Singles,
-    trend: f32,
+    rise: Singles,
     rates: Singles,
     gains: Singles,
     step: f32,
@@ -246,7 +251,7 @@ def relax(
 ) -> None:
     """Solve P′ = s(t) − rate · P exactly over a step, for each mode.
 
-    s has the mean `source`, and changes over the step by `trend` · (source − earlier).
+    s has the mean `source`, and changes linearly by `rise` over the step.
     `potentials` gets `gains` times the mean of P, and times its final value.
     """
     mean, final = potentials[0], potentials[1]
@@ -263,7 +268,7 @@ def relax(
         phi2 = HALF - x * series if small else (UNIT - phi1) * inverse
         phi3 = series if small else (HALF - phi2) * inverse
         phi1 = UNIT - x * phi2 if small else phi1
-        s, slope, before = step * source[i], step * trend * (source[i] - earlier[i]), pressure[i]
+        s, slope, before = step * source[i], step * rise[i], pressure[i]
         decay = 1.0 - x * phi1 if small else (1.0 - z * phi1 if z < 18 else 0.0)
         new[i] = before * decay + (phi1 * s + (phi2 - HALF * phi1) * slope)
         mean[i] = gains[i] * (phi1 * f32(before) + phi2 * s + (phi3 - HALF * phi2) * slope)

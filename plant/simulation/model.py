@@ -38,6 +38,9 @@ class State:
     source: Singles
     mean_potential: Singles
     advection: Singles
+    #: The divided difference of the last two sources, and the time that they span; 0 if none.
+    trend: Singles
+    trend_span: float = 0.0
     step: float = 0.0
     #: The longest next step that the integrator expects to succeed.
     next_step: float = np.inf
@@ -58,12 +61,16 @@ class Model:
         if box:
             self.smoothing = min(self.smoothing, max(margin / RANGE, SHORTEST * plant.side))
         self.gap = max(RANGE * self.smoothing - margin, 0.0)
-        self.grid = Grid(plant.side, plant.spacing, open_edges=not box, gap=self.gap)
+        self.grid = Grid(plant.side, plant.spacing, self.gap)
         self.surfactant = Surfactant(config.interface)
         self.flow = Flow(self.grid, self.surfactant, box, self.smoothing)
         self.inside = self.grid.inside.astype(np.float32)
         #: The arguments that most kernels end with.
         self.common = self.grid.span, np.float32(self.grid.coupling), self.surfactant.coefficients
+        # An open dish goes on unchanged beyond the window.
+        mix = self.surfactant.wall(plant.spacing) if box else np.eye(2)
+        ghosts, mirrors = self.grid.ghosts.astype(np.uint32), self.grid.mirrors.astype(np.uint32)
+        self.edge = ghosts, mirrors, mix.astype(np.float32)
         self._flux = self.grid.zeros(3)
 
     def dark_state(self, time: float) -> State:
@@ -78,6 +85,7 @@ class Model:
             source=np.zeros(modes, np.float32),
             mean_potential=grid.zeros(),
             advection=grid.zeros(2),
+            trend=np.zeros(modes, np.float32),
         )
 
     def fastest_rate(self, state: State, light: Illumination) -> float:
@@ -96,8 +104,8 @@ class Model:
         deficit, new.coverage = kernels.commit(
             old.densities, change, self.inside, grid.span, coefficients, new.densities, new.single
         )
-        kernels.fill_ghosts(new.densities, grid.ghosts, grid.mirrors)
-        kernels.fill_ghosts(new.single, grid.ghosts, grid.mirrors)
+        kernels.fill_ghosts(new.densities, self.edge)
+        kernels.fill_ghosts(new.single, self.edge)
         return deficit <= MAX_DEFICIT and new.coverage < 10
 
 

@@ -84,7 +84,7 @@ class Rkf45(Integrator):
             densities, nothing, rate, nothing, self._advection, _RATE_ALONE, *model.common
         )
         kernels.illuminate(densities, nothing, rate, one, *light[:2], model.common[2])
-        kernels.fill_ghosts(rate, model.grid.ghosts, model.grid.mirrors)
+        kernels.fill_ghosts(rate, model.edge)
         rise = densities, rate, one, np.float32(0), potential, model.inside
         kernels.pressure_source(*rise, *model.common, self._source)
         model.flow.to_modes(self._source, pressure_rate)

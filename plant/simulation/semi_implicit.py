@@ -13,7 +13,7 @@ import numpy as np
 
 from . import kernels
 from .grid import Indices, Singles
-from .kernels import Span, fill_ghosts, illuminate, kernel, stage
+from .kernels import Edge, Span, fill_ghosts, illuminate, kernel, stage
 from .light import Illumination
 from .model import Integrator, Model, State
 from .surfactant import Coefficients
@@ -30,6 +30,7 @@ class SemiImplicit(Integrator):
         self._model = model
         self._work = model.grid.zeros(3, 2)
         self._source = model.grid.zeros()
+        self._rise = np.zeros_like(model.flow.rates)
         self._potentials = np.zeros((2, len(model.flow.rates)), np.float32)
 
     def longest_step(self, state: State, light: Illumination) -> float:
@@ -38,10 +39,10 @@ class SemiImplicit(Integrator):
 
     def react_and_diffuse(self, old: State, step: float, light: Illumination) -> Singles:
         """The change of the densities over a step, under the advection of `old`."""
-        model, grid = self._model, self._model.grid
+        model = self._model
         stiffness = step * RATE_MARGIN * model.fastest_rate(old, light)
         stages = max(2, math.ceil((math.sqrt(9 + 8 * stiffness) - 1) / 2))
-        arrays = old.single, old.advection, light.cells, light.rates, grid.ghosts, grid.mirrors
+        arrays = old.single, old.advection, light.cells, light.rates, model.edge
         _legendre_step(*arrays, _weights(stages), np.float32(step), *model.common, self._work)
         return self._work[stages % 2]
 
@@ -52,8 +53,8 @@ class SemiImplicit(Integrator):
         rise = old.single, change, f32(1 / step), f32(step / 2), old.mean_potential, model.inside
         kernels.pressure_source(*rise, *model.common, self._source)
         flow.to_modes(self._source, new.source)
-        trend = f32(2 * step / (step + old.step) if smooth else 0)
-        modes = old.pressure, new.source, old.source, trend, flow.rates, flow.gains, f32(step)
+        self._extrapolate(old, new, step, smooth)
+        modes = old.pressure, new.source, self._rise, flow.rates, flow.gains, f32(step)
         kernels.relax(*modes, new.pressure, self._potentials)
         new.mean_potential, new.potential = flow.potentials(self._potentials)
 
@@ -67,6 +68,19 @@ class SemiImplicit(Integrator):
             return True
         old.next_step = step / 2
         return False
+
+    def _extrapolate(self, old: State, new: State, step: float, smooth: bool) -> None:
+        """Give the source the value at the step's end that its last three means imply.
+
+        Fast modes follow the source at once, so with its mean alone the sensors would lag.
+        """
+        new.trend_span = step + old.step if smooth else 0.0
+        inverse_span = 1 / new.trend_span if smooth else 0.0
+        # After much shorter steps, the curvature would be mostly round-off.
+        curved = step <= old.trend_span
+        curvature = new.trend_span / (step + old.trend_span) if curved else 0.0
+        weights = np.array([inverse_span, 2 * step * (1 + curvature), -2 * step * curvature], "f4")
+        _newton(new.source, old.source, old.trend, weights, new.trend, self._rise)
 
 
 def _reach(stages: int) -> float:
@@ -92,8 +106,7 @@ def _legendre_step(
     forcing: Singles,
     cells: Indices,
     rates: Singles,
-    ghosts: Indices,
-    mirrors: Indices,
+    edge: Edge,
     table: Singles,
     step: np.float32,
     span: Span,
@@ -108,14 +121,14 @@ def _legendre_step(
     stage(start, nothing, initial, nothing, forcing, weights, span, coupling, c)
     illuminate(start, nothing, initial, np.float32(1), cells, rates, c)
     _add(nothing, initial, table[0, 2] * step, work[1])
-    fill_ghosts(work[1], ghosts, mirrors)
+    fill_ghosts(work[1], edge)
     for j in range(2, len(table) + 1):
         weights[:] = table[j - 1]
         weights[2:] *= step
         last, older = work[(j - 1) % 2], work[j % 2]
         stage(start, last, older, initial, forcing, weights, span, coupling, c)
         illuminate(start, last, older, weights[3], cells, rates, c)
-        fill_ghosts(older, ghosts, mirrors)
+        fill_ghosts(older, edge)
 
 
 @kernel
@@ -130,3 +143,13 @@ def _replace(change: Singles, old_rate: Singles, new_rate: Singles, step: np.flo
     change, old_rate, new_rate = change.reshape(-1), old_rate.reshape(-1), new_rate.reshape(-1)
     for i in range(np.uint64(len(change))):
         change[i] += step * (new_rate[i] - old_rate[i])
+
+
+@kernel
+def _newton(
+    source: Singles, earlier: Singles, old: Singles, weights: Singles, new: Singles, rise: Singles
+) -> None:
+    w0, w1, w2 = weights[0], weights[1], weights[2]
+    for i in range(np.uint64(len(source))):
+        new[i] = w0 * (source[i] - earlier[i])
+        rise[i] = w1 * new[i] + w2 * old[i]

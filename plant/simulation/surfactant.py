@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.config.interface import Interface
+from ...core.geometry import Floats
 
 
 class Coefficients(NamedTuple):
@@ -59,6 +60,18 @@ class Surfactant:
         desorption = (1 + self.interface.desorption_b) * math.exp(self._highest_energy * coverage)
         exchange = self._adsorption + self.interface.back_rate
         return crowding * (6 / spacing**2 + desorption) + exchange
+
+    def wall(self, spacing: float) -> Floats:
+        """The densities on the box's wall, as a matrix on those of the cell beside it.
+
+        They are at equilibrium, but for a uniform compression. The pressure drops to zero across
+        a layer of width 4 / Mg, mostly far thinner than a cell, and the flow through the wall
+        returns what diffuses out there. A drop across the whole cell would add a false source,
+        and on fine grids an instability, so the wall keeps the share that the cell cannot resolve.
+        """
+        slopes = 1 + self._energies @ self.dark
+        peclet = self.interface.marangoni / 4 * self.dark.sum() * spacing
+        return peclet / (1 + peclet) * np.outer(self.dark, slopes) / (slopes @ self.dark)
 
     def _stiffest_mixture(self) -> float:
         """The largest E = a ∂Π/∂a + b ∂Π/∂b among the mixtures that have the dark pressure."""
