@@ -1,5 +1,6 @@
 """Read a configuration from a preset, a TOML file or plain data, and apply overrides."""
 
+import contextlib
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -12,8 +13,10 @@ import numpy as np
 from ..errors import BadInput
 from ..text import read_text, suggest
 from .check import check
+from .control import Control
 from .interface import PHYSICAL_KEYS
 from .model import Config
+from .rules import BUILT_IN, NETWORK_KEYS, full_name
 
 MAX_CONFIG_BYTES = 1_000_000
 
@@ -38,13 +41,32 @@ def load_config(
     mistake, or `BadInput` if the source cannot be read.
     """
     settings, folder = read_settings(source)
-    changes = {key.strip().lower(): value for key, value in (changes or {}).items()}
-    for key in changes:
-        for rival in _RIVALS.get(key, ()):
-            _table(settings, key).pop(rival, None)
-    for key, value in changes.items():
-        _table(settings, key)[key.split(".")[-1]] = _normalise(value)
+    override(settings, changes or {}, folder)
     return check(settings, folder)
+
+
+def override(settings: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> None:
+    """Put {"section.key": value} into nested settings, in place of what each displaces."""
+    changes = {key.strip().lower(): value for key, value in changes.items()}
+    if "control.rule" in changes:
+        control = _table(settings, "control.rule")
+        with contextlib.suppress(BadInput):  # the check reports a malformed name
+            old = control.get("rule", Control.model_fields["rule"].default)
+            if full_name(changes["control.rule"], folder) != full_name(old, folder):
+                control.pop("parameters", None)
+    for key in changes:
+        for rival in _rivals(key, settings):
+            _table(settings, key).pop(rival, None)
+    for key in sorted(changes, key=lambda key: key.count(".")):  # a table before its entries
+        _table(settings, key)[key.split(".")[-1]] = _normalise(changes[key])
+
+
+def _rivals(key: str, settings: dict[str, Any]) -> Iterable[str]:
+    table, _, name = key.rpartition(".")
+    if table == "control.parameters" and name in NETWORK_KEYS:
+        rule = str(_table(settings, table).get("rule")).strip().lower()
+        return NETWORK_KEYS if rule in BUILT_IN else ()
+    return _RIVALS.get(key, ())
 
 
 def read_settings(source: str | Path | Mapping[str, Any] | None) -> tuple[dict[str, Any], Path]:

@@ -1,6 +1,5 @@
 """Changes in mid-run: those that an operator makes, and the stages that a configuration plans."""
 
-import copy
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,8 @@ from ..errors import BadInput
 from ..text import suggest
 from .check import ConfigError, check
 from .control import MID_RUN_KEYS, Stage
-from .load import _RIVALS, _normalise, _table
+from .load import override
 from .model import Config
-from .rules import full_name
 from .section import Mistake
 from .spots import Spots
 
@@ -23,10 +21,11 @@ def changed(config: Config, changes: Mapping[str, Any], checked: bool = True) ->
     """
     if not isinstance(changes, Mapping):
         raise BadInput('changes must have the form {"section.key": value}')
-    changes = {str(key).strip().lower(): _normalise(value) for key, value in changes.items()}
+    changes = {str(key).strip().lower(): value for key, value in changes.items()}
     if refused := list(_fixed_keys(changes)):
         raise ConfigError(refused)
-    settings = _merged(config, changes)
+    settings = config.to_dict()
+    override(settings, changes, Path.cwd())
     if checked:
         result = check(settings, Path.cwd())
     else:
@@ -90,23 +89,3 @@ def _fixed_keys(changes: Mapping[str, Any]) -> Iterator[Mistake]:
         else:
             spots = [f"spots.{name}" for name in Spots.model_fields]
             yield Mistake(key, f"is not a key; {suggest(key, allowed + spots)}")
-
-
-def _merged(config: Config, changes: dict[str, Any]) -> dict[str, Any]:
-    settings = config.to_dict()
-    try:
-        rule = full_name(changes.get("control.rule", config.control.rule), Path.cwd())
-    except BadInput as error:
-        raise ConfigError([Mistake("control.rule", str(error))]) from None
-    if rule != config.control.rule:
-        settings["control"]["parameters"] = {}
-    networks = {f"control.parameters.{name}" for name in ("weights", "links", "ring")}
-    if rule in ("network", "pyragas") and networks & changes.keys():
-        for key in networks:
-            _table(settings, key).pop(key.split(".")[-1], None)
-    for key in changes:
-        for rival in _RIVALS.get(key, ()):
-            _table(settings, key).pop(rival, None)
-    for key in sorted(changes, key=len):  # a whole table before its entries
-        _table(settings, key)[key.split(".")[-1]] = copy.deepcopy(changes[key])
-    return settings

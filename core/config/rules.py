@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .model import Config
 
 ENTRY_POINTS = "photoloop.rules"
+#: The three ways to give a network.
+NETWORK_KEYS = ("weights", "links", "ring")
 MAX_STEPS = 10_000
 MAX_HISTORY_SAMPLES = 100_000
 
@@ -62,7 +64,7 @@ class NetworkParameters(Section):
 
     def mistakes(self, config: "Config") -> Iterator[Mistake]:
         count = config.spots.count
-        given = [name for name in ("weights", "links", "ring") if getattr(self, name) is not None]
+        given = [name for name in NETWORK_KEYS if getattr(self, name) is not None]
         if len(given) > 1:
             yield Mistake(_key(given[1]), f"give either this or {given[0]}, not both")
         if self.weights is not None and {len(self.weights), *map(len, self.weights)} != {count}:

@@ -77,3 +77,11 @@ def test_a_bad_parameter_is_listed_by_key_with_other_mistakes(rule, name, value,
 def test_bad_stages_are_refused_before_anything_starts(planned, message):
     with pytest.raises(ConfigError, match=message):
         load_config({"control": {"rule": "a.py:Mine", "stages": planned}})
+
+
+def test_an_override_of_the_rule_drops_only_another_rules_parameters():
+    settings = {"control": {"rule": "Pyragas", "parameters": {"gain": 2, "ring": 1}}}
+    assert load_config(settings, {"control.rule": "neighbours"}).control.parameters == {}
+    assert load_config(settings, {"control.rule": "pyragas"}).control.parameters["gain"] == 2
+    changes = {"control.parameters.ring": [1], "control.rule": "network"}
+    assert load_config(settings, changes).control.parameters == {"ring": [1]}
