@@ -28,7 +28,7 @@ class Plant(Section):
     method: Annotated[Literal["semi-implicit", "rkf45"], ANY_CASE] = Field(
         "semi-implicit", description="time integrator"
     )
-    max_step: Time = Field(0.05, ge=1e-8, le=0.1, description="longest step of the integrator")
+    max_step: Time = Field(0.08, ge=1e-8, le=0.1, description="longest step of the integrator")
     probes: tuple[Point, ...] = Field(
         (), max_length=MAX_PROBES, description="[[x, y], ...] whose velocity is recorded too"
     )

@@ -48,7 +48,11 @@ class FarField(ABC):
 
     @abstractmethod
     def potential(self, modes: Singles) -> Singles:
-        """The series of |∇|⁻¹ P, for each row of `modes`."""
+        """The series of |∇|⁻¹ P."""
+
+    @abstractmethod
+    def sensitivity(self, moments: Singles) -> Singles:
+        """The transpose of `potential`."""
 
     @abstractmethod
     def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
@@ -77,10 +81,14 @@ class Unbounded(FarField):
         return (self._waves @ moments @ self._waves.T * self._shares).ravel()
 
     def potential(self, modes: Singles) -> Singles:
-        series = self._waves.T @ (modes.reshape(-1, *self._inverse.shape) * self._inverse)
-        series = series @ self._waves
-        series[:, 0, 0] = 0  # a large constant, which moves nothing and costs digits
+        series = self._waves.T @ (modes.reshape(self._inverse.shape) * self._inverse) @ self._waves
+        series[0, 0] = 0  # a large constant, which moves nothing and costs digits
         return series
+
+    def sensitivity(self, moments: Singles) -> Singles:
+        moments = moments.copy()
+        moments[0, 0] = 0
+        return (self._waves @ moments @ self._waves.T * self._inverse).ravel()
 
     def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
         return self._waves_at(y).T @ modes.reshape(self._inverse.shape) @ self._waves_at(x)
@@ -117,21 +125,25 @@ class Box(FarField):
         self._inputs, self._outputs = np.array(inputs, np.float32), np.array(outputs, np.float32)
 
     def to_modes(self, moments: Singles) -> Singles:
-        half = self.terms // 2
-        blocks = moments.reshape(2, half, 2, half).transpose(0, 2, 1, 3).reshape(4, -1, 1)
-        return (self._inputs @ blocks).ravel()
+        return (self._inputs @ self._block(moments)).ravel()
 
     def potential(self, modes: Singles) -> Singles:
-        return self._unblock(modes.reshape(len(modes), 4, 1, -1) @ self._outputs)
+        return self._unblock(modes.reshape(4, 1, -1) @ self._outputs)
+
+    def sensitivity(self, moments: Singles) -> Singles:
+        return (self._outputs @ self._block(moments)).ravel()
 
     def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
-        series = self._unblock(self._shapes @ modes.reshape(4, -1, 1).astype(np.float32))[0]
+        series = self._unblock(self._shapes @ modes.reshape(4, -1, 1).astype(np.float32))
         return self._basis_at(y).T @ series @ self._basis_at(x)
+
+    def _block(self, series: Singles) -> Singles:
+        half = self.terms // 2
+        return series.reshape(2, half, 2, half).transpose(0, 2, 1, 3).reshape(4, -1, 1)
 
     def _unblock(self, blocks: Singles) -> Singles:
         half = self.terms // 2
-        series = blocks.reshape(-1, 2, 2, half, half).transpose(0, 1, 3, 2, 4)
-        return series.reshape(-1, self.terms, self.terms)
+        return blocks.reshape(2, 2, half, half).transpose(0, 2, 1, 3).reshape(self.terms, -1)
 
     def _basis_at(self, x: Floats) -> Floats:
         return np.sin(np.outer(self.degrees + 1, np.arccos(np.clip(x, -1, 1))))

@@ -5,7 +5,10 @@ As in Ewald's sum, a field is split in two. The sharp part acts only nearby, so 
 serves for it. The smooth part needs few modes, and these know the boundary.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from ...core.geometry import Floats
@@ -43,7 +46,7 @@ class Flow:
         rates = quarter * surfactant.elasticity * wavenumbers + surfactant.relaxation
         far_gains = np.full(len(self._far.wavenumbers), grid.half)
         gains = -quarter * np.r_[self._sharp_share / np.maximum(near, 1e-30), far_gains]
-        #: For each mode: how fast it relaxes, and the factor that `potentials` expects on it.
+        #: For each mode: how fast it relaxes, and the factor that `potential` expects on it.
         self.rates, self.gains = rates.astype(np.float32), gains.astype(np.float32)
 
         pairs, places = grid.pair_shape
@@ -58,37 +61,48 @@ class Flow:
         self._measure = np.float32(grid.cell_area / grid.half**2)
 
     def to_modes(self, field: Singles, modes: Singles) -> None:
-        spectrum = fft.rfft(field.reshape(self._grid.fft_shape), axis=0)
-        spectrum *= self._twist
-        modes[: self._split] = fft.fft(spectrum, overwrite_x=True).view(np.float32).ravel()
-        pairs = self._in_pairs(field)
-        even, odd = (along_y.T @ pairs[:, part] @ along_x for part, along_y, along_x in self._bases)
-        modes[self._split :] = self._far.to_modes((even + odd) * self._measure)
+        modes[: self._split] = self._spectrum(field).view(np.float32).ravel()
+        modes[self._split :] = self._far.to_modes(self._moments(field) * self._measure)
 
-    def potentials(self, modes: Singles) -> Singles:
-        """φ on the grid for each row of `modes`, which is `gains` times P and is overwritten."""
-        fields = self._near_fields(modes[:, : self._split])
-        series = self._far.potential(modes[:, self._split :])
-        pairs = self._in_pairs(fields)
+    def potential(self, modes: Singles) -> Singles:
+        """φ on the grid. `modes` is `gains` times P, and is overwritten."""
+        field = self._near_field(modes[: self._split])
+        series, pairs = self._far.potential(modes[self._split :]), self._in_pairs(field)
         for part, along_y, along_x in self._bases:
-            pairs[..., part] += along_y @ (series @ along_x.T)
-        return fields
+            pairs[:, part] += along_y @ series @ along_x.T
+        return field
+
+    def sensitivity(self, weights: Singles) -> Singles:
+        """The vector s for which s · modes = weights · potential(modes)."""
+        spectrum = self._spectrum(weights) / self._grid.size
+        spectrum[1:-1] *= 2  # these stand for their complex conjugates too
+        far = self._far.sensitivity(self._moments(weights))
+        return np.r_[spectrum.view(np.float32).ravel(), far]
 
     def pressure(self, modes: Floats) -> Floats:
         """P = Π − Π_eq on the grid."""
         sharp = (modes[: self._split] * self._sharp_share).astype(np.float32)
-        field = self._near_fields(sharp[None])[0].astype(float)
+        field = self._near_field(sharp).astype(float)
         for part, y in self._rows:
             smooth = self._far.pressure(modes[self._split :], self._x[part], y)
             self._in_pairs(field)[:, part] += smooth
         return field
 
-    def _near_fields(self, modes: Singles) -> Singles:
-        spectra = modes.view(np.complex64).reshape(-1, *self._twist.shape)
-        spectra = fft.ifft(spectra, overwrite_x=True)
-        spectra *= self._untwist
-        return fft.irfft(spectra, self._grid.fft_shape[0], axis=1).reshape(len(modes), -1)
+    def _spectrum(self, field: Singles) -> NDArray[np.complex64]:
+        spectrum = fft.rfft(field.reshape(self._grid.fft_shape), axis=0)
+        spectrum *= self._twist
+        return fft.fft(spectrum, overwrite_x=True)
 
-    def _in_pairs(self, fields: np.ndarray) -> np.ndarray:
+    def _near_field(self, modes: Singles) -> Singles:
+        spectrum = fft.ifft(modes.view(np.complex64).reshape(self._twist.shape), overwrite_x=True)
+        spectrum *= self._untwist
+        return fft.irfft(spectrum, self._grid.fft_shape[0], axis=0).ravel()
+
+    def _moments(self, field: Singles) -> Singles:
+        pairs = self._in_pairs(field)
+        even, odd = (along_y.T @ pairs[:, part] @ along_x for part, along_y, along_x in self._bases)
+        return even + odd
+
+    def _in_pairs(self, field: NDArray[Any]) -> NDArray[Any]:
         pairs, places = self._grid.pair_shape
-        return fields[..., : pairs * places].reshape(*fields.shape[:-1], pairs, places)
+        return field[: pairs * places].reshape(pairs, places)

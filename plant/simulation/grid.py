@@ -87,6 +87,21 @@ class Grid:
         cells = self.index(rows, steps)[(rows + steps) % 2 == 0]
         return cells[self.inside[cells]]
 
+    def raster(self, field: Floats | Singles, pixels: int) -> tuple[Singles, Floats]:
+        """A field on at most `pixels` points each way, rectangular and centred, and their pitch."""
+        pitch = np.array([self.spacing, self.row_spacing])
+        last = (self.half / pitch + 1e-9).astype(int) - (2, 0)
+        strides = -(-(2 * last + 1) // pixels)
+        columns, rows = (
+            np.arange(-(n // s), n // s + 1) * s for n, s in zip(last, strides, strict=True)
+        )
+        cells = self.index(rows, 0 * rows)[:, None] + columns
+        image = field[cells].astype(np.float32)
+        between = cells[rows % 2 == 1]  # these lie half a cell to the left
+        near, far = field[between] + field[between + 1], field[between - 1] + field[between + 2]
+        image[rows % 2 == 1] = (9 * near - far) / 16
+        return image, strides * pitch
+
     def zeros(self, *leading: int) -> Singles:
         return np.zeros((*leading, self.size), np.float32)
 
@@ -100,4 +115,5 @@ def _fft_shape(cells: int) -> tuple[int, int]:
     root = math.isqrt(cells)
     heights = {16 * next_fast_len(n, real=True) for n in range(root // 32 + 1, root // 8 + 2)}
     shapes = [(height, next_fast_len(-(-cells // height), real=True)) for height in sorted(heights)]
-    return min(shapes, key=math.prod)
+    # Rows whose length is a large power of two collide in the cache.
+    return min(shapes, key=lambda shape: math.prod(shape) * (1 if shape[1] % 128 else 1.3))

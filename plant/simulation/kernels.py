@@ -247,14 +247,14 @@ def relax(
     gains: Singles,
     step: f32,
     new: Floats,
-    potentials: Singles,
+    mean: Singles,
+    final: Singles,
 ) -> None:
     """Solve P′ = s(t) − rate · P exactly over a step, for each mode.
 
     s has the mean `source`, and changes linearly by `rise` over the step.
-    `potentials` gets `gains` times the mean of P, and times its final value.
+    `mean` and `final` get `gains` times the mean of P, and times its final value.
     """
-    mean, final = potentials[0], potentials[1]
     for i in range(np.uint64(len(pressure))):
         z = rates[i] * step
         # φ₁ = (1 − exp(−z))/z, φ₂ = (1 − φ₁)/z, φ₃ = (1/2 − φ₂)/z; by series where those cancel.

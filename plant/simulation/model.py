@@ -31,7 +31,8 @@ class State:
     single: Singles
     #: The modes of Π − Π_eq. At high Mg they lie far below the round-off of the densities.
     pressure: Floats
-    potential: Singles
+    #: The same times the flow's gains: the modes of the potential.
+    flow: Singles
     #: The largest a + b.
     coverage: float
     # Means over the step that led here.
@@ -80,7 +81,7 @@ class Model:
             densities=np.zeros((2, grid.size)),
             single=grid.zeros(2),
             pressure=np.zeros(modes),
-            potential=grid.zeros(),
+            flow=np.zeros(modes, np.float32),
             coverage=float(self.surfactant.dark.sum()),
             source=np.zeros(modes, np.float32),
             mean_potential=grid.zeros(),

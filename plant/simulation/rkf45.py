@@ -42,12 +42,12 @@ class Rkf45(Integrator):
 
     def step(self, old: State, new: State, step: float, light: Illumination, smooth: bool) -> bool:
         model, pressure = self._model, old.pressure.astype(np.float32)
-        self._evaluate(0, old.single, pressure, old.potential, light)
+        self._evaluate(0, old.single, pressure, light)
         for number, weights in enumerate(_STAGES, start=1):
             densities, modes = self._changes(step * weights)
             densities += old.single
             modes += pressure
-            self._evaluate(number, densities, modes, self._potential(modes), light)
+            self._evaluate(number, densities, modes, light)
 
         error = float(np.abs(self._changes(step * _ERROR)[0]).sum()) * model.grid.cell_area
         proposed = 0.9 * step * (TOLERANCE / (error + 1e-30)) ** 0.2
@@ -56,7 +56,7 @@ class Rkf45(Integrator):
             old.next_step = max(step / 5, proposed) if error > TOLERANCE else step / 2
             return False
         np.add(old.pressure, modes, out=new.pressure)
-        new.potential = self._potential(new.pressure.astype(np.float32))
+        new.flow[:] = model.flow.gains * new.pressure
         new.next_step = min(proposed, max(5 * step, old.next_step))
         return True
 
@@ -65,20 +65,12 @@ class Rkf45(Integrator):
         densities = weights @ self._rates[:count].reshape(count, -1)
         return densities.reshape(2, -1), weights @ self._pressure_rates[:count]
 
-    def _potential(self, modes: Singles) -> Singles:
-        flow = self._model.flow
-        return flow.potentials((flow.gains * modes)[None])[0]
-
     def _evaluate(
-        self,
-        number: int,
-        densities: Singles,
-        modes: Singles,
-        potential: Singles,
-        light: Illumination,
+        self, number: int, densities: Singles, modes: Singles, light: Illumination
     ) -> None:
         model, nothing, one = self._model, self._nothing, np.float32(1)
         rate, pressure_rate = self._rates[number], self._pressure_rates[number]
+        potential = model.flow.potential(model.flow.gains * modes)
         model.advect(densities, potential, self._advection)
         kernels.stage(
             densities, nothing, rate, nothing, self._advection, _RATE_ALONE, *model.common

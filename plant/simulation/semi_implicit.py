@@ -31,7 +31,7 @@ class SemiImplicit(Integrator):
         self._work = model.grid.zeros(3, 2)
         self._source = model.grid.zeros()
         self._rise = np.zeros_like(model.flow.rates)
-        self._potentials = np.zeros((2, len(model.flow.rates)), np.float32)
+        self._mean_flow = np.zeros_like(model.flow.rates)
 
     def longest_step(self, state: State, light: Illumination) -> float:
         stable = _reach(MAX_STAGES) / (RATE_MARGIN * self._model.fastest_rate(state, light))
@@ -55,8 +55,8 @@ class SemiImplicit(Integrator):
         flow.to_modes(self._source, new.source)
         self._extrapolate(old, new, step, smooth)
         modes = old.pressure, new.source, self._rise, flow.rates, flow.gains, f32(step)
-        kernels.relax(*modes, new.pressure, self._potentials)
-        new.mean_potential, new.potential = flow.potentials(self._potentials)
+        kernels.relax(*modes, new.pressure, self._mean_flow, new.flow)
+        new.mean_potential = flow.potential(self._mean_flow)
 
         midway = self._work[2]
         _add(old.single, change, f32(0.5), midway)

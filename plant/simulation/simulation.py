@@ -1,6 +1,5 @@
 """The simulation's public face."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,15 +13,17 @@ from ...core.errors import BadInput
 from ...core.geometry import Floats
 from ...core.messages import Layer, Picture
 from ...core.text import suggest
+from .grid import Singles
 from .light import NARROW, Light
 from .model import Model
 from .pattern import Pattern
 from .rkf45 import Rkf45
 from .semi_implicit import SemiImplicit
+from .sensors import Sensors
 from .stencil import Stencil
 from .timeline import Timeline
 
-PICTURE_PIXELS = 128
+PICTURE_PIXELS = 140
 #: The cloud of B around a spot has faded at this distance.
 CLOUD_RADIUS = 3.0
 #: Nearer to the wall than this many smoothing lengths, the box's flow is off by over 1 %.
@@ -61,12 +62,13 @@ class Simulation:
         #: Settings that limit the accuracy, as messages for the user.
         self.notices = self._notices()
         integrator = (Rkf45 if config.plant.method == "rkf45" else SemiImplicit)(model)
-        light = Light(model.grid, config.spots, self._probes, start_time)
+        light = Light(model.grid, config.spots, start_time)
+        sensors = Sensors(model, light, self._probes)
         # A step in the dark compiles the kernels now, and not in the first tick.
         dark = light.illumination(np.zeros(config.spots.count, bool))
         integrator.step(model.dark_state(0), model.dark_state(0), 1e-9, dark, smooth=False)
         self._timeline = Timeline(
-            model, integrator, light, start_time, config.plant.max_step, on_progress
+            model, integrator, light, sensors, start_time, config.plant.max_step, on_progress
         )
 
     @property
@@ -83,7 +85,7 @@ class Simulation:
         if lit.shape != timeline.states.shape:
             raise BadInput(f"give a list with a state for each of {len(timeline.states)} spots")
         if (lit != timeline.states).any():
-            timeline.switch(lit, timeline.light)
+            timeline.switch(lit, timeline.light, timeline.sensors)
 
     def advance(self, duration: float) -> None:
         self.advance_to(self.time + duration)
@@ -101,8 +103,8 @@ class Simulation:
             raise BadInput("the number of spots cannot change in mid-run")
         if clearance < WALL_CLEARANCE * model.smoothing:
             raise BadInput("the new spots lie too near the edge; start with a larger plant.side")
-        light = Light(model.grid, spots, self._probes, self.time)
-        self._timeline.switch(self._timeline.states, light)
+        light = Light(model.grid, spots, self.time)
+        self._timeline.switch(self._timeline.states, light, Sensors(model, light, self._probes))
         self.config = self.config.model_copy(update={"spots": spots})
 
     def sensed(self) -> Floats:
@@ -116,7 +118,7 @@ class Simulation:
     def velocity_at(self, points: ArrayLike) -> Floats:
         """The velocity at points [[x, y], ...], shape (points, 2); NaN outside the square."""
         stencil, outside = self._stencil(points)
-        return np.where(outside[:, None], np.nan, stencil.gradients(self._now("potential")))
+        return np.where(outside[:, None], np.nan, stencil.gradients(self._potential()))
 
     def sample(self, name: str, points: ArrayLike) -> Floats:
         """density_a, density_b or tension at points [[x, y], ...]; NaN outside the square."""
@@ -130,24 +132,27 @@ class Simulation:
         points = grid.points[grid.inside]
         scalars = [self._scalar(name)[grid.inside] for name in _SCALARS]
         # In pieces, since a stencil takes 20 times the memory of its points.
-        potential, pieces = self._now("potential"), np.array_split(points, len(points) // 9999 + 1)
+        potential, pieces = self._potential(), np.array_split(points, len(points) // 9999 + 1)
         velocity = np.vstack([Stencil(grid, piece).gradients(potential) for piece in pieces])
         return Fields(*points.T, *scalars, *velocity.T)
 
     def picture(self) -> Picture:
-        """The fields on a square raster, for display."""
-        half, raster = self._model.grid.half, self._raster
-        velocity = raster.gradients(self._now("potential"))
-        images = {name: self._interpolated(name, raster) for name in ("density_b", "tension")}
-        images |= {"velocity_x": velocity[:, 0], "velocity_y": velocity[:, 1]}
-        layers = {k: Layer.of(image.reshape(PICTURE_PIXELS, -1)) for k, image in images.items()}
-        return Picture(self.time, (-half, half, -half, half), layers)
-
-    @functools.cached_property
-    def _raster(self) -> Stencil:
+        """The fields on a rectangular raster, for display."""
         grid = self._model.grid
-        centres = ((np.arange(PICTURE_PIXELS) + 0.5) / PICTURE_PIXELS * 2 - 1) * grid.half
-        return Stencil(grid, np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2))
+        density_b, tension = (grid.raster(self._scalar(k), PICTURE_PIXELS)[0] for k in _SCALARS[1:])
+        potential, pitch = grid.raster(self._potential(), PICTURE_PIXELS)
+        velocity_y, velocity_x = np.gradient(potential, *pitch[::-1])
+        layers = {
+            "density_b": Layer.of(np.maximum(density_b, 0)),
+            "tension": Layer.of(tension),
+            "velocity_x": Layer.of(velocity_x),
+            "velocity_y": Layer.of(velocity_y),
+        }
+        right, top = (pitch * potential.shape[::-1] / 2).tolist()
+        return Picture(self.time, (-right, right, -top, top), layers)
+
+    def _potential(self) -> Singles:
+        return self._model.flow.potential(self._now("flow").astype(np.float32))
 
     def _now(self, part: str) -> Floats:
         timeline, share = self._timeline, self._timeline.share

@@ -15,11 +15,12 @@ from ...core.errors import Fault
 from ...core.geometry import Bools, Floats
 from .light import Light
 from .model import Integrator, Model
+from .sensors import Sensors
 
 #: A step's length as a share of the time since the last switch.
 GROWTH = 0.3
 #: The first step after a switch, in units of the fastest response to it.
-FIRST = 0.2
+FIRST = 0.3
 MIN_STEP = 1e-13
 
 
@@ -31,6 +32,7 @@ class Timeline:
         model: Model,
         integrator: Integrator,
         light: Light,
+        sensors: Sensors,
         time: float,
         max_step: float,
         on_progress: Callable[[], None],
@@ -38,7 +40,7 @@ class Timeline:
         self.time = time
         self.steps = 0
         self.before, self.after = model.dark_state(time), model.dark_state(time)
-        self.light = light
+        self.light, self.sensors = light, sensors
         self.states = np.zeros(light.spots.count, bool)
         self._model, self._integrator = model, integrator
         self._max_step, self._on_progress = max_step, on_progress
@@ -47,11 +49,8 @@ class Timeline:
         self._first_step = max_step
         #: (time, readings) at the last few ends of steps since the switch.
         self._knots: list[tuple[float, Floats]] = []
-        self._now = light.read(self.after.potential)
-
-    @property
-    def readings(self) -> Floats:
-        return self._now
+        #: What the sensors read at `time`.
+        self.readings = sensors.read(self.after.flow)
 
     @property
     def share(self) -> float:
@@ -62,13 +61,13 @@ class Timeline:
             else ((self.time - self.before.time) / (self.after.time - self.before.time))
         )
 
-    def switch(self, states: Bools, light: Light) -> None:
+    def switch(self, states: Bools, light: Light, sensors: Sensors) -> None:
         if self.after.time > self.time:
             self.before, self.after = self.after, self.before
             self._knots.pop()
             self._run_to(self.time, ahead=False)
         peak, interface = self._illumination.peak, self._model.surfactant.interface
-        self.states, self.light = states, light
+        self.states, self.light, self.sensors = states, light, sensors
         self._illumination = light.illumination(states)
         spread = 1 / max(light.spots.width, self._model.grid.spacing / 2) ** 2
         exchange = interface.desorption_b + interface.back_rate
@@ -82,9 +81,9 @@ class Timeline:
             (t0, r0), (t1, r1), (t2, r2) = self._knots[-3:]
             w0 = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
             w2 = (time - t0) * (time - t1) / ((t2 - t0) * (t2 - t1))
-            self._now = w0 * r0 + (1 - w0 - w2) * r1 + w2 * r2
+            self.readings = w0 * r0 + (1 - w0 - w2) * r1 + w2 * r2
         elif self._knots:
-            self._now = self._knots[-1][1]
+            self.readings = self._knots[-1][1]
 
     def _run_to(self, time: float, ahead: bool) -> None:
         while (remaining := time - self.after.time) > 0:
@@ -131,7 +130,8 @@ class Timeline:
             return
         if self.light.spots.paths:
             self.light.move_to(end)
-        readings = self.light.read(new.potential)
+            self.sensors.follow()
+        readings = self.sensors.read(new.flow)
         if not math.isfinite(readings.sum()):
             raise Fault(f"the simulation's flow is no longer finite at t = {end:g}")
         new.time, new.step = end, step
