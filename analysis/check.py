@@ -74,9 +74,7 @@ class _Judge:
         step_nm = flow * sensors.period * self._ms
         if sensors.pixel_size is None:
             report.figures["pixels_a_frame"] = None
-            report.lines["camera"] = (
-                f"{_short(step_nm)} nm a sample; give piv.pixel_size for pixels"
-            )
+            report.lines["camera"] = f"{_short(step_nm)} nm a sample; piv.pixel_size gives pixels"
             return
         pixels = ideal.flow * sensors.period / sensors.pixel_size
         pair = ideal.peak * sensors.pair_interval / sensors.pixel_size
@@ -97,9 +95,7 @@ class _Judge:
         if sensors.noise is None:
             report.lines["noise"] = "not known"
             if self._config.is_simulated:
-                report.warn(
-                    "piv.window", "no window gave a valid reading; raise it, or the seeding"
-                )
+                report.warn("piv.window", "no reading was valid; raise it, or the seeding")
             else:
                 report.warn("plant.noise", "give what you measure in the dark, or piv.pixel_size")
             return
@@ -126,7 +122,7 @@ class _Judge:
         samples = cycle and cycle / self._sensors.period
         hertz = cycle and 1e3 / self._ms / cycle
         report.figures |= {"frequency_hz": hertz, "samples_a_cycle": samples}
-        if not (cycle and samples):
+        if not (cycle and samples and hertz):
             report.lines["sampling"] = (
                 f"no cycle with ideal sensors: {self._ideal.analysis.pattern}"
             )
@@ -207,7 +203,7 @@ class _Judge:
             report.warn(key, f"the rehearsal ended in a fault: {fault}")
             return
         # It is too short to tell one pattern of oscillation from another.
-        text = result.pattern if result.pattern in ("still", "flicker") else "oscillation"
+        text: str = result.pattern if result.pattern in ("still", "flicker") else "oscillation"
         report.figures["rehearsal"] = text
         if text != "still":
             text += f" at {_short(result.frequency * 1e3 / self._ms)} Hz"
