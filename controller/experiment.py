@@ -234,13 +234,15 @@ class Experiment:
         """Returns the plant's notices."""
         link = self._connect()  # first, so that it starts up while the devices are opened
         self._resources.callback(link.close)
-        self._rig, self._rig_notices = Rig(self.config, cancelled=self._cancelled), 0
+        self._rig, self._rig_notices = Rig(self.config, self._wait_for_devices), 0
         self._resources.callback(self._rig.close)
         if self.config.control.stages:  # what the devices cannot do is refused before arming
             for _, config in reversed(list(stages(self.config))):
                 self._rig.relayout(config)
         notices = link.set_up(self.config, self._until, self._cancelled)
-        self._plant = PlantSession(link, self.config, self._take_picture)
+        self._plant = PlantSession(
+            link, self.config, self._take_picture, lambda text: self.record("notice", text)
+        )
         self._is_open = True
         return notices
 
@@ -257,6 +259,12 @@ class Experiment:
             self.record("start", by=by)
         self._plant.begin()
         self.state = "running"
+
+    def _wait_for_devices(self) -> bool:
+        """Whether to give up. Meanwhile the user must hear that a laser waits for its key."""
+        if self._is_open:
+            self._announce()
+        return self._cancelled()
 
     def _wait_for_rule(self) -> None:
         """A user's rule loads for longer than a watchdog waits, and nothing decides meanwhile."""

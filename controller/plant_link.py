@@ -38,7 +38,10 @@ class PlantLink:
         self._socket = network.connect(address, self._key, GOODBYE_LINGER_MS)
         self._poller.register(self._socket, zmq.POLLIN)
         self._is_connected = True
-        self.send(messages.Setup(config.to_dict(), start_time))
+        settings = config.to_dict()
+        for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
+            settings["control"].pop(key, None)
+        self.send(messages.Setup(settings, start_time))
         deadline_s = time.monotonic() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
         while time.monotonic() < deadline_s:
             if cancelled():

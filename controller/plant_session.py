@@ -19,7 +19,11 @@ CATCH_UP_S = 0.05
 
 class PlantSession:
     def __init__(
-        self, link: PlantLink, config: Config, on_picture: Callable[[Picture], None]
+        self,
+        link: PlantLink,
+        config: Config,
+        on_picture: Callable[[Picture], None],
+        on_notice: Callable[[str], None],
     ) -> None:
         #: The configuration that the plant follows.
         self.config = config
@@ -30,7 +34,7 @@ class PlantSession:
         self.exhausted = False
         #: Samples that were passed over, or came late, just before the newest one.
         self.missed = 0
-        self._link, self._on_picture = link, on_picture
+        self._link, self._on_picture, self._on_notice = link, on_picture, on_notice
         self._time_unit_s = config.scales.time_s
         self._sequence = -1
         self._free = False
@@ -119,6 +123,8 @@ class PlantSession:
         match message:
             case messages.Busy() if self.lockstep:
                 self._heard_s = time.monotonic()
+            case messages.Notice():
+                self._on_notice(message.message)
             case messages.Failed():
                 raise Fault(message.message)
             case messages.Exhausted():

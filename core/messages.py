@@ -79,6 +79,12 @@ class Ready(Message):
     notices: list[str]
 
 
+class Notice(Message):
+    """Something that the user should know, in mid-run."""
+
+    message: str
+
+
 class Busy(Message):
     """A long step is making progress."""
 
@@ -140,7 +146,7 @@ class Picture(Message):
 
 
 ToPlant = Setup | Light | Pace | Relayout | Snap | Goodbye
-FromPlant = Ready | Busy | Failed | Exhausted | Measurement | Picture
+FromPlant = Ready | Notice | Busy | Failed | Exhausted | Measurement | Picture
 
 T = TypeVar("T")
 

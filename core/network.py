@@ -18,6 +18,7 @@ from .messages import MAX_MESSAGE_BYTES
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
 _TCP = re.compile(r"(?:tcp://)?(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]+):(\d{1,5})")
+_DOMAIN = "photoloop"
 _log = logging.getLogger(__name__)
 
 
@@ -87,7 +88,7 @@ def listening(
             if key_folder:
                 socket.curve_secretkey = keys.server_secret(key_folder)
                 socket.curve_server = True
-                socket.zap_domain = b"photoloop"
+                socket.zap_domain = _DOMAIN.encode()
                 socket.zap_enforce_domain = True  # without the authenticator, admit nobody
                 stack.enter_context(_authenticating(context, key_folder))
             socket.bind(endpoint(address))
@@ -123,7 +124,7 @@ def _authenticating(context: "zmq.Context[Socket]", folder: Path) -> Iterator[No
             return self.names[z85.encode(client_public_key)]
 
     doorkeeper = Doorkeeper(context)
-    doorkeeper.configure_curve_callback(credentials_provider=doorkeeper)
+    doorkeeper.configure_curve_callback(_DOMAIN, doorkeeper)
     doorkeeper.start()
     try:
         yield

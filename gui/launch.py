@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.config import Config
+from ..core.config.load import read_settings
 from ..core.errors import Fault
 from ..core.network import require_reachable
 from ..core.run import open_run
 from ..core.runfile import RUN_FILE
 from .qt import start_application
-from .settings_file import read_settings
 
 if TYPE_CHECKING:
     from .window import Window

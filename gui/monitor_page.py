@@ -33,6 +33,7 @@ class MonitorPage(QWidget):
         self._session, self._run, self._time = session, "", 0.0
         self._drawn: tuple[object, ...] = ()
         self._figures_due_s = 0.0
+        self._notice = ""
         self.stage.view.clicked.connect(self._switch_spot)
         self.rule.changed.connect(lambda changes: session.send(lambda c: c.change(changes)))
         self.log.noted.connect(lambda text: session.send(lambda client: client.note(text)))
@@ -89,6 +90,8 @@ class MonitorPage(QWidget):
             self.log.set_unit(unit("time", update.config, self.stage.view.physical))
         self.history.extend(update.samples)
         self.log.add(update.events)
+        for event in update.events:  # such as a laser that waits for its key
+            self._notice = event.message if event.kind == "notice" else ""
         self.picture = update.picture or self.picture
         if len(update.samples):
             self._time = float(update.time[-1])
@@ -112,7 +115,7 @@ class MonitorPage(QWidget):
         if status is None or status.busy == "loading":
             return "Starting. The very first time, the simulation compiles.", theme.ACCENT
         if status.busy:
-            return f"{status.busy.capitalize()}…", theme.ACCENT
+            return f"{status.busy.capitalize()}… {self._notice}", theme.ACCENT
         if status.cause:
             return f"{'FAULT' if status.state == 'fault' else 'FAILED'}: {status.cause}", "#ff8b8f"
         if status.stale:

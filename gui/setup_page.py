@@ -12,6 +12,7 @@ from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from ..core.config import Config, ConfigError, presets
 from ..core.config.check import check
+from ..core.config.load import read_settings
 from ..core.config.model import CONFIG_VERSION
 from ..core.config.section import Mistake
 from ..core.errors import BadInput
@@ -21,7 +22,6 @@ from .dialogs import choose_file
 from .form import Form
 from .interface_view import InterfaceView
 from .scene import Scene
-from .settings_file import read_settings
 
 CHECK_DELAY_MS = 250
 FILE_FILTER = "Set-ups (*.toml);;All files (*)"

@@ -23,6 +23,9 @@ class Stage(QWidget):
         for name, title in FIELDS.items():
             self.field.addItem(title, name)
         self.span.setSizeAdjustPolicy(QComboBox.AdjustToContents)
+        policy = self.field.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.field.setSizePolicy(policy)
         self._scene: Scene | None = None
         above = theme.Card("Interface", self.field)
         above.body.addWidget(self.view, 1)
@@ -81,8 +84,9 @@ class Stage(QWidget):
     def _redraw_view(self) -> None:
         if self._scene:
             picture = self._scene.picture
-            self.field.setEnabled(picture is not None and "camera" not in picture.layers)
-            self.view.field = self.field.currentData()
+            has_choice = picture is not None and "density_b" in picture.layers
+            self.field.setVisible(has_choice)
+            self.view.field = self.field.currentData() if has_choice else "speed"  # as from PIV
             self.view.draw(self._scene, self.timeline.speed_level.value)
 
     def _choose(self, spot: int) -> None:

@@ -37,6 +37,7 @@ class Service:
         self._due_s = math.inf
         self._asked = self._free = False
         self._busy_s = time.monotonic()
+        self._notices_sent = len(plant.notices)  # with Ready
         plant.on_progress = self._report_progress
 
     @property
@@ -80,7 +81,13 @@ class Service:
                 self._due_s = time.monotonic() + self._beat_s / 2
             self._measured(reading, late)
 
+    def pass_on_notices(self) -> None:
+        while self._notices_sent < len(self.plant.notices):
+            self._send(messages.Notice(self.plant.notices[self._notices_sent]))
+            self._notices_sent += 1
+
     def _measured(self, reading: Reading, late: bool = False) -> None:
+        self.pass_on_notices()  # first, since they may explain a fault that this reading causes
         values = reading.velocities.tolist(), reading.probes.ravel().tolist()
         self._busy_s = time.monotonic()
         self._send(
@@ -122,6 +129,7 @@ class Server:
             self._take_messages(self._service.wait_s if self._service else IDLE_POLL_S)
             if self._service:
                 self._service.work()
+                self._service.pass_on_notices()
         except EndOfSeries:
             self._release(messages.Exhausted())
         except PhotoloopError as error:
@@ -173,6 +181,8 @@ class Server:
 
     def _release(self, last_word: FromPlant | None = None) -> None:
         if last_word:
+            if self._service:
+                self._service.pass_on_notices()
             self._send(last_word)
         if self._service or last_word:
             _log.info("released: %s", getattr(last_word, "message", "the run is over"))

@@ -1,0 +1,16 @@
+import pytest
+
+from photoloop.gui.window import Window
+from support.daemon import board, client, daemon, serve, shared_daemon, shared_plant  # noqa: F401
+
+
+@pytest.fixture
+def window(qtbot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    window = Window(tmp_path / "runs")
+    window.resize(1366, 768)
+    with qtbot.waitExposed(window):
+        window.show()
+    yield window
+    window.close_now()
+    window.deleteLater()

@@ -1,0 +1,225 @@
+"""The real window, against real daemons and plants."""
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import Qt
+from PyQt5.QtTest import QTest
+
+from photoloop.core import open_run
+from photoloop.drivers.protocol import State
+from photoloop.gui import theme
+from support.command import wait_for
+from support.daemon import (
+    ENDLESS,
+    LIT,
+    all_gone,
+    config_of,
+    descendants,
+    frozen,
+    started,
+    wait_for_samples,
+)
+from support.windows import (
+    choose,
+    click,
+    click_spot,
+    colour_of_spot,
+    count_of,
+    file_dialog,
+    pixels,
+    type_into,
+    until,
+    until_state,
+)
+
+
+def attach(window, daemon):
+    type_into(window.home.address, daemon.address)
+    click(window.home.attach_button)
+
+
+def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp_path):
+    click(window.home.cards["pair"])
+    view, history = window.monitor.stage.view, lambda: window.monitor.history.samples
+    until(lambda: np.count_nonzero(np.diff(history()["lit"])) >= 3 and window.monitor.picture)
+    assert window.bar.speed.currentText() == "0.2 × real time"
+    for colours in ([theme.ON, theme.OFF], [theme.OFF, theme.ON]):
+        until(lambda colours=colours: [colour_of_spot(view, n) for n in (1, 2)] == colours)
+    timeline = window.monitor.stage.timeline
+    assert min(count_of(colour, timeline) for colour in (theme.ON, theme.OFF)) > 1000
+
+    own = [window.session.own._child, *descendants(window.session.own)]
+    assert not window.close() and "stops its run" in window.banner.message.text()
+    click(window.banner.no)
+    until(lambda: window.session.status.state == "running")
+    window.close()
+    click(window.banner.yes)
+    assert not window.isVisible() and own[0].death() and all_gone(own[1:])
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert open_run(folder).outcome == "stopped"
+
+
+def test_every_control_reaches_the_run(window, daemon, client, board):
+    client.load(config_of(LIT, board.settings()))
+    attach(window, daemon)
+    bar, monitor, view = window.bar, window.monitor, window.monitor.stage.view
+    until_state(window, "armed")
+    click(bar.start)
+    until(lambda: board.lit() == 0b11 and view.marks.lit == [1, 2])
+
+    def seen():
+        return (status := window.session.status) and (status.held_on, status.held_off)
+
+    for held_on, held_off, lit in (([2], [], 0b11), ([], [2], 0b01), ([], [], 0b11)):
+        click_spot(view, 2)
+        until(lambda goal=((held_on, held_off), lit): (seen(), board.lit()) == goal)
+    click(bar.pause)
+    until_state(window, "paused")
+    assert board.lit() == 0
+    until(lambda: colour_of_spot(view, 1) == theme.OFF)
+    click(bar.start)
+    until_state(window, "running")
+
+    choose(bar.speed, "0.1 × real time")
+    until(lambda: monitor.config.control.speed == 0.1)
+    choose(monitor.rule.fields["control.rule"].editor, "pyragas")
+    until(lambda: "control.parameters.gain" in monitor.rule.fields)
+    type_into(monitor.rule.fields["control.parameters.gain"].editor, "0,25", enter=True)
+    until(lambda: monitor.config.control.parameters["gain"] == 0.25)
+    dwell = monitor.rule.fields["control.dwell"]
+    type_into(dwell.editor, "-1", enter=True)
+    until(lambda: "control.dwell" in window.banner.message.text())
+    assert dwell.value == 0, "the field shows what is in force"
+    type_into(monitor.log.note, "<img src=x> a note", enter=True)
+    until(lambda: monitor.log.lines.findItems("note: <img src=x> a note", Qt.MatchEndsWith))
+
+    click(bar.stop)
+    until_state(window, "idle")
+    assert board.state == State.DISARMED
+    first = client.status().folder
+    kinds = [event.kind for event in open_run(first).events if event.kind != "notice"]
+    assert kinds == (
+        [
+            "load",
+            "start",
+            "manual",
+            "manual",
+            "manual",
+            "pause",
+            "resume",
+            "change",
+            "change",
+            "change",
+            "note",
+            "end",
+        ]
+    )
+    click(bar.start)
+    until_state(window, "armed")  # a real gate waits for a second press
+    assert client.status().folder != first and client.status().rule == "always-on"
+
+
+def test_the_emergency_stop_works_from_every_page_and_behind_a_dialog(
+    window, daemon, client, board
+):
+    started(client, LIT, board.settings())
+    attach(window, daemon)
+    for page in ("Home", "Set-up", "Monitor"):
+        click(window.bar.tabs[page])
+        button = window.bar.emergency
+        assert button.visibleRegion().boundingRect() == button.rect()
+    click(window.bar.emergency)
+    until_state(window, "fault")
+    assert board.state == State.DISARMED
+    until(lambda: "emergency stop" in window.monitor.stage.veil.text)
+    click(window.bar.start)
+    until(lambda: board.lit() == 0b11)
+
+    click(window.picture_button)
+    dialog = file_dialog(window)
+    dialog.activateWindow()
+    until(dialog.isActiveWindow)
+    QTest.keyClick(dialog, Qt.Key_F12)
+    until(lambda: board.state == State.DISARMED)
+    dialog.reject()
+
+
+def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
+    started(client, ENDLESS, {"spots.polygon": 3})
+    attach(window, daemon)
+    stage, figures = window.monitor.stage, window.monitor.health.figures
+    until(lambda: window.monitor.picture and window.monitor.picture.time > 1)
+    until(lambda: figures["rate"].text().endswith("Hz") and figures["latency"].text()[-1] == "s")
+    assert "gate: armed" in window.monitor.health.devices.text()
+    click(window.bar.pause)
+    until_state(window, "paused")
+    until(lambda: len(window.monitor.history.samples) == client.status().samples)
+    QTest.qWait(60)
+
+    last = window.monitor.history.samples["velocities"][-1]
+    assert np.allclose(stage.view.marks.shares * stage.timeline.speed_level.value, last)
+    assert not stage.view.flow.path().isEmpty()
+    time, threshold = stage.timeline.threshold.getData()
+    mean = np.mean([curve.getData()[1] for curve in stage.timeline.curves[:3]], axis=0)
+    known = np.isfinite(threshold)
+    assert known.any() and (len(time) >= 300 or np.allclose(threshold[known], mean[known]))
+    looks = set()
+    for name, title in (("B density", "B"), ("Surface tension", "tension"), ("Speed", "speed")):
+        choose(stage.field, name)
+        assert title in stage.view.bar.title
+        looks.add(pixels(stage.view).tobytes())
+    assert len(looks) == 3
+    choose(window.bar.units, "Physical units")
+    assert stage.view.bar.title == "speed (µm/s)"
+    assert stage.timeline.threshold.getData()[0][-1] == pytest.approx(time[-1] / 6.62)
+
+
+def test_stale_data_look_stale_and_the_window_reconnects(window, serve, shared_plant, board):
+    daemon = serve("daemon", "--plant", shared_plant.address)
+    client, stage = daemon.client(), window.monitor.stage
+    started(client, LIT, board.settings())
+    attach(window, daemon)
+    until(lambda: count_of(theme.ON, stage) and not stage.veil.text)
+    with frozen(shared_plant.process):
+        until(lambda: "no measurement" in stage.veil.text)
+        assert count_of(theme.ON, stage) == 0
+    until(lambda: not stage.veil.text)
+
+    daemon.kill()
+    until(lambda: "STALE: no answer" in stage.veil.text)
+    assert window.bar.state.text() == "NO LINK" and stage.view.marks.lit is None
+    daemon.start()
+    started(client, LIT, board.settings(), {"spots.polygon": 3})
+    until(lambda: stage.view.marks.lit == [1, 2, 3] and not stage.veil.text)
+
+    click(window.detach_button)
+    until_state(window, "offline")
+    click(window.bar.emergency)
+    assert "stopped nothing" in window.banner.message.text()
+    click(window.bar.tabs["Home"])
+    attach(window, daemon)
+    until_state(window, "running")
+    assert window.close(), "an attached window closes without a question"
+    wait_for_samples(client)
+    assert board.lit() == 0b111
+
+
+def test_a_camera_shows_with_its_correlation_windows(window, daemon, client):
+    piv = {"plant.kind": "piv", "piv.source": "virtual", "piv.pixel_size": "1 um"}
+    started(client, LIT, piv, {"control.max_gap": 10_000})
+    attach(window, daemon)
+    view = window.monitor.stage.view
+    until(lambda: view.bar.title == "camera brightness")
+    assert len(view.outlines.path().toSubpathPolygons()) == 2
+    assert view.image.image.shape == window.monitor.picture.layers["camera"].array().shape
+
+
+def test_the_death_of_its_own_controller_is_named(window, board):
+    window.run(config_of(LIT, board.settings(watchdog_ms=1200)), "mine")
+    until_state(window, "armed")
+    click(window.bar.start)
+    until(lambda: board.lit() == 0b11)
+    window.session.own._child._process.kill()
+    until(lambda: "killed by SIGKILL" in window.monitor.stage.veil.text)
+    wait_for(lambda: board.lit() == 0)
+    assert window.bar.start.isEnabled()
