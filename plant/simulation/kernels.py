@@ -4,6 +4,7 @@ Densities are departures from the dark state, shape (2, cells), so single precis
 digits for weak light. Indices are unsigned, which spares numba's wrap-around and lets it vectorise.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -28,7 +29,10 @@ NEGLIGIBLE = 1e-17
 
 
 def kernel(function: F) -> F:
-    return cast(F, numba.njit(cache=True, fastmath=True, error_model="numpy", nogil=True)(function))
+    compiled = numba.njit(fastmath=True, error_model="numpy", nogil=True)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable, so compile at each start
+        compiled.enable_caching()
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:

@@ -48,7 +48,10 @@ class Surfactant:
         dark_elasticity = float((1 + potentials) @ self.dark)
         #: γ and E of the pressure equation. Any values are exact, and good ones allow long steps.
         self.relaxation = max(float((1 + potentials) @ loss) / dark_elasticity, 1.0)
-        self.elasticity = max(dark_elasticity, self._stiffest_mixture() / 1.2)
+        elasticities = np.append(self._mixture_elasticities(), dark_elasticity)
+        self.elasticity = max(dark_elasticity, float(elasticities.max()) / 1.2)
+        #: The share of the flow's effect that E misses at worst, and that lags by a step.
+        self.mismatch = float(np.abs(1 - elasticities / self.elasticity).max())
 
         energies = interface.energy_a, interface.energy_ab, interface.energy_b
         values = a, b, *energies, *adsorption, *desorption, back, self.elasticity, self.relaxation
@@ -73,11 +76,11 @@ class Surfactant:
         peclet = self.interface.marangoni / 4 * self.dark.sum() * spacing
         return peclet / (1 + peclet) * np.outer(self.dark, slopes) / (slopes @ self.dark)
 
-    def _stiffest_mixture(self) -> float:
-        """The largest E = a ∂Π/∂a + b ∂Π/∂b among the mixtures that have the dark pressure."""
+    def _mixture_elasticities(self) -> Floats:
+        """E = a ∂Π/∂a + b ∂Π/∂b for the mixtures that have the dark pressure."""
         pressure = self.dark.sum() + self.dark @ self._energies @ self.dark / 2
         share = np.linspace(0, 1, 21)
         mixtures = np.column_stack([1 - share, share])
         energy = np.einsum("mi,ij,mj->m", mixtures, self._energies, mixtures)
         coverage = 2 * pressure / (1 + np.sqrt(np.maximum(1 + 2 * energy * pressure, 0)))
-        return float(np.max(coverage + energy * coverage**2))
+        return coverage + energy * coverage**2

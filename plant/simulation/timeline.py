@@ -46,7 +46,7 @@ class Timeline:
         self._max_step, self._on_progress = max_step, on_progress
         self._illumination = light.illumination(self.states)
         self._switched_at = time
-        self._first_step = max_step
+        self._first_step, self._growth = max_step, GROWTH
         #: (time, readings) at the last few ends of steps since the switch.
         self._knots: list[tuple[float, Floats]] = []
         #: What the sensors read at `time`.
@@ -66,13 +66,19 @@ class Timeline:
             self.before, self.after = self.after, self.before
             self._knots.pop()
             self._run_to(self.time, ahead=False)
-        peak, interface = self._illumination.peak, self._model.surfactant.interface
+        earlier_peak = self._illumination.peak
         self.states, self.light, self.sensors = states, light, sensors
         self._illumination = light.illumination(states)
-        spread = 1 / max(light.spots.width, self._model.grid.spacing / 2) ** 2
-        exchange = interface.desorption_b + interface.back_rate
-        self._first_step = FIRST / (max(peak, self._illumination.peak) + spread + exchange)
         self._switched_at, self._knots = self.time, []
+
+        surfactant, spacing = self._model.surfactant, self._model.grid.spacing
+        exchange = surfactant.interface.desorption_b + surfactant.interface.back_rate
+        reaction = max(earlier_peak, self._illumination.peak) + exchange
+        diffusion = 1 / max(light.spots.width, spacing / 2) ** 2
+        caution = max(1.0, 8 * surfactant.mismatch)
+        self._first_step = FIRST / (reaction + diffusion) / caution**2
+        # What reactions drive dies away exponentially, which needs more steps than a power law.
+        self._growth = GROWTH / max(caution, 2.0 if reaction > 5 * diffusion else 1.0)
 
     def advance_to(self, time: float) -> None:
         self._run_to(time, ahead=True)
@@ -100,7 +106,7 @@ class Timeline:
                     f"the simulation cannot go on at t = {state.time:g}: however short the step, "
                     "a density turns negative. The layer may be separating into phases"
                 )
-            natural = min(longest, GROWTH * since)
+            natural = min(longest, self._growth * since)
             if ahead and natural > remaining and self._can_interpolate(since):
                 self._step(state.time + natural)
                 continue
@@ -116,7 +122,7 @@ class Timeline:
         if len(self._knots) < 2:
             return False
         step = self._knots[-1][0] - self._knots[-2][0]
-        return 0.1 * min(GROWTH * since, self._max_step) < step < 0.51 * since
+        return 0.1 * min(self._growth * since, self._max_step) < step < 0.51 * since
 
     def _step(self, end: float) -> None:
         old, new = self.after, self.before
