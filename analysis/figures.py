@@ -14,8 +14,8 @@ from ..core.run import Run
 from .measures import Analysis, between
 from .style import FLOW, LIGHT, PAGE, save, scaled, styled
 
-#: A fingerprint has this many columns, each the mean of so many looks at the run.
-COLUMNS, LOOKS = 1400, 16
+#: A fingerprint has this many columns across a page, each the mean of so many looks at the run.
+COLUMNS, LOOKS = 1200, 16
 #: Beyond this length single cycles blur, so the end of the run is drawn enlarged as well.
 LONGEST_READABLE, ENLARGED = 250.0, 30.0
 TIME_LABEL = "time (reduced units)"
@@ -60,7 +60,9 @@ def draw_fingerprint(
     axes: np.ndarray, run: Run, start: float, end: float, limit: float | None = None
 ) -> tuple[AxesImage, AxesImage]:
     """Draw the light on the first axes, and velocities up to `limit` on the second."""
-    light, flow, speeds = _columns(run, start, end)
+    # No more columns than pixels, since a dropped column would show as a false beat.
+    columns = round(axes[0].bbox.width / axes[0].figure.dpi * COLUMNS / PAGE)
+    light, flow, speeds = _columns(run, start, end, columns)
     if limit is None:
         limit = float(np.quantile(speeds, 0.99) or speeds.max()) if speeds.any() else 1e-3
     spots = len(light)
@@ -84,13 +86,13 @@ def add_colour_bars(figure: Figure, axes: np.ndarray, light: AxesImage, flow: Ax
     bar.locator = MaxNLocator(4, symmetric=True)
 
 
-def _columns(run: Run, start: float, end: float) -> tuple[Floats, Floats, Floats]:
-    """Mean light and velocities, shape (spots, COLUMNS), and the speeds seen. Its cost is fixed."""
-    count = COLUMNS * LOOKS
+def _columns(run: Run, start: float, end: float, columns: int) -> tuple[Floats, Floats, Floats]:
+    """Mean light and velocities, shape (spots, columns), and the speeds seen. Its cost is fixed."""
+    count = columns * LOOKS
     # Uneven looks, so that flicker at the sampling rate cannot alias into a slow pattern.
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
     rows = np.searchsorted(run.time, start + shares * (end - start), "right") - 1
-    rows = rows.clip(0).reshape(COLUMNS, LOOKS)
+    rows = rows.clip(0).reshape(columns, LOOKS)
     velocities = run.velocities[rows]
     valid = np.isfinite(velocities)
     with np.errstate(invalid="ignore"):

@@ -89,7 +89,7 @@ def analyse(run: Run, start: float | None = None, end: float | None = None) -> A
         frequency=frequency,
         duty=float(duties.mean()),
         neighbour_correlation=float(neighbours.mean()) if len(neighbours) > 1 else None,
-        recurrence=light.recurrence(),
+        recurrence=recurrence.match if (recurrence := light.recurrence()) else None,
         mean_outflow=outflow,
         pump_rate=_times(outflow, _circumference(run)),
         valid_share=valid_share,

@@ -4,18 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Bools
-from .switching import Switching
+from ..core.geometry import Bools, Floats
+from .switching import BLOCK, Switching
 
-Pattern = Literal["checkerboard", "two groups", "unison", "irregular", "flicker", "still"]
-PATTERNS: tuple[Pattern, ...] = (
-    "checkerboard",
-    "two groups",
-    "unison",
-    "irregular",
-    "flicker",
-    "still",
-)
+Pattern = Literal[
+    "checkerboard", "two groups", "unison", "periodic", "irregular", "flicker", "still"
+]
 
 #: A pattern must last for this final share of the run.
 TAIL = 0.25
@@ -23,6 +17,8 @@ TAIL = 0.25
 LEAST_CYCLES = 3
 #: A spot belongs to a group if it is out of step for at most this share of the time.
 OUT_OF_STEP = 0.125
+#: Light that is in no groups is still regular if it matches its own past so well.
+PERIODIC = 0.9
 #: A hold is brief if it lasts at most so many samples, or is far shorter than the time that the
 #: flow of a spot takes to reverse (about 0.4).
 BRIEF_SAMPLES = 2
@@ -46,10 +42,10 @@ def classify(light: Switching) -> Settled:
     flickering = brief.mean(axis=0) >= 0.5
     tail = light.after(end - TAIL * light.span)
     if tail.lengths @ flickering[-len(tail.lengths) :] > tail.span / 2:
-        return Settled("flicker", _onset(light, ~flickering, 0.5))
+        return Settled("flicker", _onset(light.edges, ~flickering, 0.5))
     cycles = 2 * LEAST_CYCLES * tail.typical_hold
     tail = light.after(end - max(tail.span, min(cycles, light.span / 2)))
-    return _in_groups(light, tail, brief) or Settled("irregular", None)
+    return _in_groups(light, tail, brief) or _periodic(light, tail) or Settled("irregular", None)
 
 
 def _brief_holds(light: Switching) -> Bools:
@@ -73,7 +69,7 @@ def _in_groups(light: Switching, tail: Switching, brief: Bools) -> Settled | Non
     # The common rhythm is the majority's; spot 1 breaks a tie.
     rhythm = 2 * aligned.sum(axis=0) + aligned[0] > len(aligned)
     astray = (aligned != rhythm) | brief
-    since = max(_onset(light, row, OUT_OF_STEP) for row in astray)
+    since = max(_onset(light.edges, row, OUT_OF_STEP) for row in astray)
     late = np.diff(np.maximum(light.edges, tail.edges[0]))
     if since > tail.edges[0] or max(late @ row for row in astray) > OUT_OF_STEP * tail.span:
         return None
@@ -85,10 +81,21 @@ def _in_groups(light: Switching, tail: Switching, brief: Bools) -> Settled | Non
     return Settled("checkerboard" if alternate else "two groups", since, groups)
 
 
-def _onset(light: Switching, astray: Bools, allowed: float) -> float:
+def _periodic(light: Switching, tail: Switching) -> Settled | None:
+    """As for a travelling wave, or two groups and a spot that lags behind its own."""
+    recurrence = tail.recurrence()
+    if recurrence is None or recurrence.match < PERIODIC:
+        return None
+    edges = np.linspace(light.edges[0], light.edges[-1] - recurrence.lag, BLOCK)
+    astray = (light.at(edges[:-1]) != light.at(edges[:-1] + recurrence.lag)).mean(axis=0)
+    since = _onset(edges, astray, (1 - PERIODIC) / 2)
+    return Settled("periodic", min(since, float(tail.edges[0])))
+
+
+def _onset(edges: Floats, astray: Bools | Floats, allowed: float) -> float:
     """The first time from which on `astray` never holds for more than the allowed share.
 
     This is the peak of a cumulative sum, so a late slip does not restart the count.
     """
-    excess = np.concatenate([[0.0], np.cumsum((astray - allowed) * light.lengths)])
-    return float(light.edges[excess.argmax()])
+    excess = np.concatenate([[0.0], np.cumsum((astray - allowed) * np.diff(edges))])
+    return float(edges[excess.argmax()])

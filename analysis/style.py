@@ -23,7 +23,8 @@ FLOW = matplotlib.colormaps["RdBu"].with_extremes(bad=GREY)
 PATTERN_COLOURS = {
     "checkerboard": BLUE,
     "two groups": SKY,
-    "unison": GREEN,
+    "unison": ORANGE,
+    "periodic": GREEN,
     "irregular": RED,
     "flicker": PURPLE,
     "still": GREY,

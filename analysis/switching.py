@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,13 @@ BLOCK = 65_536
 _RECURRENCE_POINTS = 8192
 
 Indices = NDArray[np.intp]
+
+
+class Recurrence(NamedTuple):
+    """A correlation, 1 for periodic light, and the lag at which it is reached."""
+
+    match: float
+    lag: float
 
 
 @dataclass(frozen=True)
@@ -93,11 +100,14 @@ class Switching:
             return float(cycles / covered)
         return len(kept) / 2 / self.span
 
-    def recurrence(self) -> float | None:
-        """The best match of the light with its own past, a cycle or more ago. 1 is periodic."""
+    def at(self, times: Floats) -> Bools:
+        return self.states[:, np.searchsorted(self.edges[:-1], times, "right") - 1]
+
+    def recurrence(self) -> Recurrence | None:
+        """The best match of the light with its own past, about a cycle or more ago."""
         recent = self.after(self.edges[-1] - 200 * self.typical_hold)
         times = np.linspace(recent.edges[0], recent.edges[-1], _RECURRENCE_POINTS, endpoint=False)
-        signs = 2.0 * recent.states[:, np.searchsorted(recent.edges, times, "right") - 1] - 1
+        signs = 2.0 * recent.at(times) - 1
         signs -= signs.mean(axis=1, keepdims=True)
         power = (np.abs(np.fft.rfft(signs, 2 * len(times))) ** 2).sum(axis=0)
         lags = np.arange(len(times) // 2)
@@ -105,4 +115,8 @@ class Switching:
         negative = np.flatnonzero(match < 0)
         if not len(negative) or recent.span < 6 * self.typical_hold:
             return None
-        return float(min(1.0, match[negative[0] :].max() / match[0]))
+        match = np.minimum(1.0, match[negative[0] :] / match[0])
+        # The first peak that is about as high as any, and not a multiple of it.
+        first = int(np.argmax(match >= match.max() - 0.02))
+        best = first + int(match[first : first + negative[0]].argmax())
+        return Recurrence(float(match.max()), float(times[negative[0] + best] - times[0]))

@@ -46,7 +46,7 @@ def sweep_map(rows: Sequence[Row], axes: Values, measure: str) -> Figure:
 def pattern_legend(figure: Figure, patterns: Iterable[str]) -> None:
     seen = set(patterns)
     patches = [Patch(color=c, label=name) for name, c in PATTERN_COLOURS.items() if name in seen]
-    figure.legend(handles=patches, loc="outside lower center", ncols=6)
+    figure.legend(handles=patches, loc="outside lower center", ncols=7)
 
 
 def draw_shares(axes: Axes, columns: Sequence[Sequence[str]]) -> None:

@@ -42,9 +42,10 @@ def test_independent_spots_are_irregular(spots, seed):
     assert result.recurrence < 0.7
 
 
-def test_a_travelling_wave_is_in_no_groups_but_recurs():
-    result = analyse(run_of(square_waves(np.arange(5) / 5)))
-    assert result.pattern == "irregular"
+@pytest.mark.parametrize("phases", [np.arange(5) / 5, [0, 0.5, 0, 0.5, 0.1]])
+def test_a_travelling_wave_or_a_lagging_spot_is_periodic(phases):
+    result = analyse(run_of(np.where(TIME[:, None] < 12, random_holds(5), square_waves(phases))))
+    assert (result.pattern, result.transient) == ("periodic", pytest.approx(12, abs=0.5))
     assert result.recurrence > 0.95
 
 
@@ -52,7 +53,7 @@ def test_one_stuck_spot_spoils_a_checkerboard():
     on = square_waves(CHECKERBOARD)
     on[:, 3] = False
     result = analyse(run_of(on))
-    assert result.pattern == "irregular"
+    assert result.pattern == "periodic"
     assert result.spot_frequency[3] == 0
 
 
