@@ -75,10 +75,10 @@ class Timeline:
         exchange = surfactant.interface.desorption_b + surfactant.interface.back_rate
         reaction = max(earlier_peak, self._illumination.peak) + exchange
         diffusion = 1 / max(light.spots.width, spacing / 2) ** 2
-        caution = max(1.0, 8 * surfactant.mismatch)
-        self._first_step = FIRST / (reaction + diffusion) / caution**2
         # What reactions drive dies away exponentially, which needs more steps than a power law.
-        self._growth = GROWTH / max(caution, 2.0 if reaction > 5 * diffusion else 1.0)
+        caution = max(2.0 if reaction > 5 * diffusion else 1.0, 16 * surfactant.mismatch)
+        self._first_step = FIRST / (reaction + diffusion) / caution**2
+        self._growth = GROWTH / caution
 
     def advance_to(self, time: float) -> None:
         self._run_to(time, ahead=True)
