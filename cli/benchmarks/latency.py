@@ -1,0 +1,150 @@
+"""The realtime loop at 1 kHz with ten spots and a plant that costs nothing, against bare links.
+
+Ours and the bare ones take turns, so that a busy moment of the machine hits both.
+"""
+
+import contextlib
+import os
+import struct
+import sys
+import tempfile
+import time
+import tty
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from ...controller.experiment import Experiment
+from ...controller.plant_link import PlantLink
+from ...core import Config, Fault, load_config, open_run
+from ...core.collector import collecting_by_hand
+from ...core.geometry import Floats
+from ...core.processes import Child, announce, exit_with_parent
+from ...drivers.protocol import FRAME_BYTES
+from ...plant import process
+from ...plant.base import Plant, Reading
+from . import Figure
+
+PERIOD_S = 0.001
+_STAMP = struct.Struct("d112x")  # as long as a measurement of ten spots
+
+
+def measure(quick: bool) -> Iterator[Figure]:
+    spell_s, spells = (2.0, 1) if quick else (20.0, 3)
+    turns = [(*_ours(spell_s), _bare_links(spell_s), _bare_timer(spell_s)) for _ in range(spells)]
+    latencies, missed, bare_latencies, bare_missed = zip(*turns, strict=True)
+    ours, bare = 1e6 * np.concatenate(latencies), 1e6 * np.concatenate(bare_latencies)
+    for name, percent, most in (("median", 50, 2), ("p99", 99, 3), ("worst", 100, None)):
+        ours_us, bare_us = (float(np.percentile(times, percent)) for times in (ours, bare))
+        target, met = (f"within {most} times", ours_us <= most * bare_us) if most else ("", None)
+        work = f"measurement sent to gate acknowledged, {name}"
+        yield Figure(work, ours_us, "us", bare_us, "bare ZeroMQ and pty", target, met)
+    ours_share, bare_share = 100 * float(np.mean(missed)), 100 * float(np.mean(bare_missed))
+    yield Figure(
+        f"missed ticks at 1 kHz in {spells * spell_s:g} s",
+        ours_share,
+        "%",
+        bare_share,
+        "a bare timer",
+        "within 1 point",
+        ours_share <= bare_share + 1,
+    )
+
+
+def _ours(span_s: float) -> tuple[Floats, float]:
+    """The latencies, and the share of the wall clock's ticks that got no decision."""
+    timing = {"control.period": f"{PERIOD_S} s", "control.duration": f"{span_s} s"}
+    config = load_config("decagon", {**timing, "control.clock": "realtime"})
+    with tempfile.TemporaryDirectory() as folder:
+        experiment = Experiment(config, Path(folder), connect=lambda: PlantLink(module=__name__))
+        try:
+            with collecting_by_hand():
+                experiment.start()
+                while experiment.state == "running":
+                    experiment.step()
+        finally:
+            experiment.finish()
+        if experiment.cause:
+            raise Fault(f"the benchmark's run failed: {experiment.cause}")
+        samples = open_run(folder).samples
+    ticks = round(np.ptp(samples["wall_s"]) / PERIOD_S) + 1
+    return samples["latency_s"].astype(float), max(0.0, 1 - len(samples) / ticks)
+
+
+def _bare_links(span_s: float) -> Floats:
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        socket = stack.enter_context(zmq.Context.instance().socket(zmq.DEALER))
+        socket.setsockopt(zmq.RCVTIMEO, 30_000)
+        socket.bind(f"ipc://{folder}/bare")
+        echo = Child("echo", __name__, ["echo"])
+        stack.callback(echo.stop)
+        port = os.open(echo.announcement(), os.O_RDWR | os.O_NOCTTY)
+        stack.callback(os.close, port)
+        stack.callback(Child("sender", __name__, ["send", f"ipc://{folder}/bare"]).stop)
+        latencies = np.empty(round(span_s / PERIOD_S))
+        for tick in range(len(latencies)):
+            (sent_s,) = _STAMP.unpack(socket.recv())
+            os.write(port, bytes(FRAME_BYTES))
+            os.read(port, FRAME_BYTES)
+            latencies[tick] = time.monotonic() - sent_s
+    return latencies
+
+
+def _beats() -> Iterator[int]:
+    """The number of each tick, on time. Ticks that have passed meanwhile are left out."""
+    started_s = time.monotonic()
+    while True:
+        time.sleep(PERIOD_S - (time.monotonic() - started_s) % PERIOD_S)
+        yield int((time.monotonic() - started_s) / PERIOD_S)
+
+
+def _bare_timer(span_s: float) -> float:
+    beats = enumerate(_beats(), start=1)
+    served, tick = next((n, tick) for n, tick in beats if tick * PERIOD_S >= span_s)
+    return max(0.0, 1 - served / tick)
+
+
+class _FreePlant(Plant):
+    """A wave that runs round the ring, so that the spots keep switching."""
+
+    def __init__(self, config: Config, start_time: float) -> None:
+        self.notices, self._decision = [], -1
+        phases = np.arange(200)[:, None] / 200 + np.arange(config.spots.count) / config.spots.count
+        self._wave, self._probes = np.sin(2 * np.pi * phases), np.zeros((0, 2))
+
+    def set_light(self, mask: int, decision: int) -> None:
+        self._decision = decision
+
+    def advance(self, until: float) -> Reading:
+        return Reading(until, self._wave[self._decision % 200], self._probes, self._decision)
+
+
+def _echo() -> None:
+    exit_with_parent()
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    announce(os.ttyname(theirs))
+    while True:
+        os.write(ours, os.read(ours, 4096))
+
+
+def _send(address: str) -> None:
+    exit_with_parent()
+    socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket.connect(address)
+    time.sleep(0.1)  # so that the first stamp does not wait for the connection
+    for _ in _beats():
+        socket.send(_STAMP.pack(time.monotonic()))
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["echo"]:
+            _echo()
+        case ["send", address]:
+            _send(address)
+        case _:
+            process.main(_FreePlant)
