@@ -39,6 +39,9 @@ class Admission:
         self._seen[request.number] = None
         if len(self._seen) > REMEMBERED_COMMANDS:
             del self._seen[next(iter(self._seen))]
+        self.require_current(request)
+
+    def require_current(self, request: Request) -> None:
         name, issued_s = request.stamp
         if isinstance(request.body, requests.EmergencyStop):
             self._emergency_s = time.monotonic()

@@ -8,12 +8,12 @@ from collections import deque
 import zmq
 
 from ..core import requests
-from ..core.errors import BadInput, Fault, PhotoloopError
+from ..core.errors import BadInput, PhotoloopError
 from ..core.messages import BadMessage, Decoder, encode
 from ..core.network import Socket
 from ..core.requests import MAX_REQUEST_BYTES, News, Reply, Request
 from .admission import Admission
-from .station import Job, Station
+from .station import Job, Station, as_refusal
 
 MAX_WAITING_COMMANDS = 64
 #: How long a request waits for the gap after a tick. One a gap also bounds what a flood costs.
@@ -29,6 +29,7 @@ class Desk:
         self._socket, self._station, self._admission = socket, station, admission
         self._waiting = 0
         self._done: deque[tuple[bytes, int, PhotoloopError | None]] = deque()
+        self._checking = threading.Lock()
         self._logged_s = 0.0
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="desk", daemon=True)
@@ -67,13 +68,9 @@ class Desk:
             elif isinstance(request.body, requests.Watch):
                 self._reply(peer, number, news=self._station.news(request.body))
             else:
-                self._admission.require_fresh(request)
-                self._submit(peer, number, request.body, _sender(frame))
-        except PhotoloopError as refusal:
-            self._reply(peer, number, refusal)
-        except Exception as defect:  # whatever a client sends, the emergency stop must be heard
-            _log.debug("a request failed", exc_info=True)
-            self._reply(peer, number, Fault(f"unexpected {type(defect).__name__}: {defect}"))
+                self._accept(peer, request, request.body, _sender(frame))
+        except Exception as error:  # whatever a client sends, the emergency stop must be heard
+            self._reply(peer, number, as_refusal(error))
 
     def _read(self, frame: zmq.Frame) -> Request:
         if frame.more:
@@ -84,20 +81,31 @@ class Desk:
             raise BadMessage(f"the request is larger than the limit of {MAX_REQUEST_BYTES:,} bytes")
         return _decode(frame.bytes)
 
-    def _submit(self, peer: bytes, number: int, command: requests.Command, by: str) -> None:
-        if self._waiting >= MAX_WAITING_COMMANDS and not isinstance(
-            command, requests.EmergencyStop
-        ):
+    def _accept(self, peer: bytes, request: Request, command: requests.Command, by: str) -> None:
+        self._admission.require_fresh(request)
+        is_stop = isinstance(command, requests.Stop | requests.EmergencyStop)
+        if self._waiting >= MAX_WAITING_COMMANDS and not is_stop:
             raise BadInput("the daemon has too many commands waiting")
-        config = None
-        if isinstance(command, requests.Load):
-            config = self._admission.loaded(command)
-        elif isinstance(command, requests.Change):
-            command, config = self._admission.changed(command, self._station.experiment.config)
-        self._station.submit(
-            Job(command, by, lambda error: self._done.append((peer, number, error)), config)
-        )
+        job = Job(command, by, lambda error: self._done.append((peer, request.number, error)))
+        if isinstance(command, requests.Load | requests.Change):
+            # Checking may read files, and a dead network share must not deafen this thread.
+            threading.Thread(target=self._check, args=(request, job), daemon=True).start()
+        else:
+            self._station.submit(job)
         self._waiting += 1
+
+    def _check(self, request: Request, job: Job) -> None:
+        try:
+            with self._checking:
+                if isinstance(job.command, requests.Load):
+                    job.config = self._admission.loaded(job.command)
+                elif isinstance(job.command, requests.Change):
+                    config = self._station.experiment.config
+                    job.command, job.config = self._admission.changed(job.command, config)
+            self._admission.require_current(request)
+            self._station.submit(job)
+        except Exception as error:
+            job.done(as_refusal(error))
 
     def _reply(
         self,

@@ -12,6 +12,7 @@ from .plant_link import PlantLink
 
 LOCKSTEP_TIMEOUT_S = 5.0
 REALTIME_TIMEOUT_S = 0.5
+OVERDUE_S = 1.0
 PICTURE_TIMEOUT_S = 2.0
 #: How far slow motion may catch up after a slow stretch.
 CATCH_UP_S = 0.05
@@ -39,14 +40,15 @@ class PlantSession:
         self._sequence = -1
         self._free = False
         self._heard_s = self._due_s = time.monotonic()
-        self._limit_s = self._silence_limit_s()
+        self._set_deadlines()
         self._snapped_s = -math.inf
         self._kept_pictures_due = 0
 
     @property
     def is_overdue(self) -> bool:
         """Whether a sample should have come well before now."""
-        return self._silence_s() > min(self._limit_s / 2, 1.0 if self.lockstep else math.inf)
+        beats_s = 0.0 if self.lockstep else 3 * self._period_s
+        return self._silence_s() > min(self._limit_s / 2, max(OVERDUE_S, beats_s))
 
     def begin(self) -> None:
         """Start the realtime clock. A lockstep plant waits for `ask_when_due`."""
@@ -61,7 +63,7 @@ class PlantSession:
         if config.spots != old.spots:
             self._link.send(messages.Relayout(config.to_dict()["spots"]))
         if config.control.speed != old.control.speed:
-            self._limit_s = self._silence_limit_s()
+            self._set_deadlines()
             self._due_s = time.monotonic()
             if self._free:
                 self.begin()
@@ -140,8 +142,8 @@ class PlantSession:
         expected = (self.awaiting or self._free) and not self.exhausted
         return time.monotonic() - self._heard_s if expected else 0.0
 
-    def _silence_limit_s(self) -> float:
+    def _set_deadlines(self) -> None:
         control = self.config.control
-        period_s = control.longest_period * self._time_unit_s / (control.speed or 1.0)
-        usual_s = LOCKSTEP_TIMEOUT_S if self.lockstep else max(REALTIME_TIMEOUT_S, 5 * period_s)
-        return control.timeout_s or usual_s
+        self._period_s = control.longest_period * self._time_unit_s / (control.speed or 1.0)
+        free_s = max(REALTIME_TIMEOUT_S, 5 * self._period_s)
+        self._limit_s = control.timeout_s or (LOCKSTEP_TIMEOUT_S if self.lockstep else free_s)

@@ -36,7 +36,7 @@ class Job:
 
 
 class Station:
-    """`serve` is the loop's thread. The other public methods are for the thread that listens."""
+    """`serve` is the loop's thread. The other public methods are for any thread."""
 
     def __init__(
         self, place: Callable[[str], Path], connect: Callable[[], PlantLink] = PlantLink
@@ -144,11 +144,8 @@ class Station:
         error = None
         try:
             self._do(job)
-        except PhotoloopError as refusal:
-            error = refusal
-        except Exception as defect:
-            _log.debug("a command failed", exc_info=True)
-            error = Fault(f"unexpected {type(defect).__name__}: {defect}")
+        except Exception as raised:
+            error = as_refusal(raised)
         self._busy = ""
         job.done(error)
 
@@ -214,6 +211,14 @@ class Station:
 
     def _cancelled(self) -> bool:
         return bool(self._stops or self._quitting())
+
+
+def as_refusal(error: Exception) -> PhotoloopError:
+    """Any exception as something to tell a client."""
+    if isinstance(error, PhotoloopError):
+        return error
+    _log.debug("a request failed", exc_info=error)
+    return Fault(f"unexpected {type(error).__name__}: {error}")
 
 
 def _drain(jobs: deque[Job]) -> list[Job]:

@@ -53,7 +53,7 @@ def require_reachable(address: str, key: Path | None) -> keys.ClientKey | None:
 def connect(address: str, key: Path | None = None, linger_ms: int = 0) -> Socket:
     """A DEALER socket to the server at `address`."""
     credentials = require_reachable(address, key)
-    socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket: Socket = zmq.Context.instance().socket(zmq.DEALER)
     socket.linger, socket.maxmsgsize, socket.ipv6 = linger_ms, MAX_MESSAGE_BYTES, "[" in address
     try:
         if credentials:
@@ -61,7 +61,7 @@ def connect(address: str, key: Path | None = None, linger_ms: int = 0) -> Socket
         socket.connect(endpoint(address))
     except zmq.ZMQError as error:
         socket.close()
-        raise BadInput(f"cannot connect to {address}: {zmq.strerror(error.errno)}") from None
+        raise BadInput(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
     return socket
 
 
@@ -77,6 +77,8 @@ def listening(
         raise BadInput(
             f"{address} is not on loopback, so it needs --keys DIR; make them with `photoloop keys`"
         )
+    if address.startswith("ipc://") and Path(address.removeprefix("ipc://")).exists():
+        raise BadInput(f"cannot listen on {address}: it exists, and ZeroMQ would delete it")
     with contextlib.ExitStack() as stack:
         context = stack.enter_context(zmq.Context())  # its own: a context has one authenticator
         socket = context.socket(zmq.ROUTER)
@@ -93,7 +95,11 @@ def listening(
                 stack.enter_context(_authenticating(context, key_folder))
             socket.bind(endpoint(address))
         except zmq.ZMQError as error:
-            raise BadInput(f"cannot listen on {address}: {zmq.strerror(error.errno)}") from None
+            raise BadInput(
+                f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}"
+            ) from None
+        if address.startswith("ipc://"):
+            stack.callback(Path(address.removeprefix("ipc://")).unlink, missing_ok=True)
         yield socket
 
 

@@ -60,7 +60,7 @@ class HomePage(QScrollArea):
 
     def _presets(self) -> theme.Card:
         card = theme.Card("Run a preset", theme.label("A right click opens it to edit", "hint"))
-        configs = {}
+        configs: dict[str, Config | None] = {}
         for name in presets():
             try:
                 configs[name] = load_config(presets()[name])

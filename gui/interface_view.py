@@ -65,7 +65,8 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         positions = np.vstack([config.spots.layout_at(time).positions for time in times])
         low, high = positions.min(axis=0), positions.max(axis=0)
         half = max(0.85 * float((high - low).max()), 24 * config.spots.width, least_side / 2, 1.0)
-        self.frame(QRectF(*((low + high) / 2 - half), 2 * half, 2 * half))
+        left, bottom = ((low + high) / 2 - half).tolist()
+        self.frame(QRectF(left, bottom, 2 * half, 2 * half))
         self._level = Level()
 
     def frame(self, home: QRectF | None = None) -> None:

@@ -23,7 +23,9 @@ class Recording:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.start, self.end = (run.time[0], run.time[-1]) if len(run.time) else (0.0, 0.0)
+        self.start, self.end = (
+            (float(run.time[0]), float(run.time[-1])) if len(run.time) else (0.0, 0.0)
+        )
         self._changes = [event for event in run.events if event.kind in ("change", "stage")]
         self._holds = [event for event in run.events if event.kind == "manual"]
         self._configs = [run.config]

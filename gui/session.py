@@ -18,7 +18,7 @@ from ..controller.private_daemon import PrivateDaemon
 from ..core.errors import Fault, PhotoloopError
 from ..core.network import require_reachable
 
-FRAME_S = 0.025
+FRAME_S = 0.027
 #: Without an answer for this long, what the window shows is marked as stale.
 LOST_AFTER_S = 1.5
 RECONNECT_AFTER_S = 2.0

@@ -120,7 +120,7 @@ def ramp(*colours: str, power: float = 1.0) -> pg.ColorMap:
 def lookup_table(*colours: str) -> NDArray[np.uint8]:
     """255 steps through `colours`, and then the colour of an unknown value."""
     steps = ramp(*colours).getLookupTable(nPts=255, alpha=False)
-    return np.vstack([steps, QColor(UNKNOWN).getRgb()[:3]]).astype(np.uint8)
+    return np.vstack([steps, list(bytes.fromhex(UNKNOWN[1:]))]).astype(np.uint8)
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
@@ -138,7 +138,11 @@ def button(text: str, action: Callable[[], object], role: str = "", tip: str = "
     widget.setObjectName(role)
     widget.setToolTip(tip)
     widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # so that a later space bar repeats nothing
-    widget.clicked.connect(lambda: action())
+
+    def clicked() -> None:  # without the argument that Qt would pass
+        action()
+
+    widget.clicked.connect(clicked)
     return widget
 
 

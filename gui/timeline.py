@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QRectF, Qt
 
 from ..core.geometry import Floats
 from . import theme
@@ -28,6 +28,7 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.setBackground(theme.PANEL)
         self.ci.setContentsMargins(0, 0, 6, 0)
         self.ci.setSpacing(2)
+        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self.span, self.physical, self.chosen = 10.0, False, 0
         self.speed_level = Level()
         self.plots = [self._add_plot(place) for place in range(3)]
@@ -62,6 +63,7 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         if (*labels, self.chosen) != self._labelled:
             self._labelled = (*labels, self.chosen)
             self._label(*labels)
+        self.scene().prepareForPaint()  # left until the paint, it makes a second one necessary
 
     def _draw_fingerprints(self, shown: NDArray[np.void], time_unit: Unit) -> None:
         means = columns(shown, self.span / max(self.plots[0].vb.width(), 100))
@@ -76,7 +78,7 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             (self.flow, shares, _FLOW_COLOURS),
         ):
             steps = np.nan_to_num(values.T.clip(0, 1) * 254 + 0.5, nan=255).astype(np.uint8)
-            image.setImage(np.ascontiguousarray(steps), lut=colours, levels=None, autoLevels=False)
+            image.setImage(colours.take(steps, axis=0), levels=None, autoLevels=False)
             image.setRect(start, 0.5, length, len(steps))
 
     def _draw_curves(
@@ -164,10 +166,17 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         return plot
 
     def _add_curve(self) -> pg.PlotCurveItem:
-        curve = pg.PlotCurveItem(antialias=True, connect="finite")
+        curve = _Curve(antialias=True, connect="finite")
         curve.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
         self.plots[2].addItem(curve, ignoreBounds=True)
         return curve
+
+
+class _Curve(pg.PlotCurveItem):  # type: ignore[misc]
+    def boundingRect(self) -> QRectF:
+        """The whole plot. Finding the data's own bounds would take a quarter of each frame."""
+        view = self.getViewBox()
+        return view.viewRect() if view else QRectF()
 
 
 def _usual_peak(values: Floats) -> float:

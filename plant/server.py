@@ -11,12 +11,14 @@ import zmq
 from ..core import messages
 from ..core.collector import collect_between_ticks, collecting_by_hand
 from ..core.config import Config, load_config
-from ..core.errors import BadInput, PhotoloopError
+from ..core.errors import BadInput, Fault, PhotoloopError
 from ..core.messages import Decoder, FromPlant, ToPlant
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
 
 BUSY_INTERVAL_S = 0.2
+#: A plant that runs free lets go of its camera when its measurements go unanswered this long.
+ABANDONED_S = 60.0
 IDLE_POLL_S = 0.1
 #: How long a self-paced plant is waited for before commands get their turn.
 READING_POLL_S = 0.002
@@ -36,6 +38,7 @@ class Service:
         self._beat_s = 0.0
         self._due_s = math.inf
         self._asked = self._free = False
+        self._unanswered_s = math.inf
         self._busy_s = time.monotonic()
         self._notices_sent = len(plant.notices)  # with Ready
         plant.on_progress = self._report_progress
@@ -48,6 +51,7 @@ class Service:
         return min(self._due_s - time.monotonic(), IDLE_POLL_S)
 
     def obey(self, message: ToPlant) -> None:
+        self._unanswered_s = math.inf
         match message:
             case messages.Light(decision, mask, until):
                 self.plant.set_light(mask, decision)
@@ -68,6 +72,8 @@ class Service:
 
     def work(self) -> None:
         """Take the reading that is due by itself, if one is."""
+        if self._free and time.monotonic() - self._unanswered_s > ABANDONED_S:
+            raise Fault(f"the plant heard nothing from its controller for {ABANDONED_S:g} s")
         if self.plant.self_paced:
             if (self._asked or self._free) and (reading := self.plant.poll(READING_POLL_S)):
                 self._asked = False
@@ -96,6 +102,7 @@ class Service:
             )
         )
         self._sequence += 1
+        self._unanswered_s = min(self._unanswered_s, self._busy_s)
         collect_between_ticks()
 
     def _report_progress(self) -> None:

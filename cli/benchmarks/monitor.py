@@ -64,7 +64,7 @@ def _frame_rate(window: "Window", span_s: float) -> Iterator[Figure]:
     frames: set[float] = set()
     window.run(load_config("decagon", FULL_SIMULATION), "frames")
     first = _until(window, lambda status: status.time > 10)  # a full screen
-    counter, started_s = Frames(), time.monotonic()
+    counter, started_s, cpu_s = Frames(), time.monotonic(), time.process_time()
     window.monitor.stage.timeline.viewport().installEventFilter(counter)
     last = _until(window, lambda _: time.monotonic() > started_s + span_s)
     window.monitor.stage.timeline.viewport().removeEventFilter(counter)
@@ -72,6 +72,8 @@ def _frame_rate(window: "Window", span_s: float) -> Iterator[Figure]:
     rate = len(frames) / elapsed_s
     work = "window on the decagon at 500 Hz, default grid"
     yield Figure(work, rate, "frames/s", target="at least 30", met=rate >= 30)
+    cpu_ms = 1e3 * (time.process_time() - cpu_s) / max(len(frames), 1)
+    yield Figure("the window's processor time for a frame", cpu_ms, "ms")
     yield Figure("the loop meanwhile", (last.samples - first.samples) / elapsed_s, "Hz")
     window.bar.stop.click()
     _until(window, lambda status: status.state == "idle" and not window.session.is_active)

@@ -59,7 +59,12 @@ def measure(quick: bool) -> Iterator[Figure]:
             finally:
                 os.kill(viewer.pid, signal.SIGCONT)
                 viewer.stop()
-        latency_us = 1e6 * open_run(client.stop().folder).samples["latency_s"]
+        samples = open_run(client.stop().folder).samples
+    latency_us, overruns = 1e6 * samples["latency_s"], np.diff(samples["overruns"], prepend=0)
+    overruns_hz = {
+        name: float(sum(overruns[part].sum() for part in parts)) / (SPELL_S * len(parts))
+        for name, parts in spells.items()
+    }
     median = {
         name: float(np.median(np.concatenate([latency_us[part] for part in parts])))
         for name, parts in spells.items()
@@ -70,6 +75,9 @@ def measure(quick: bool) -> Iterator[Figure]:
         work("frozen"), median["frozen"], "us", median["no"], "none", "within 10 %", is_free
     )
     yield Figure(work("live"), median["live"], "us", median["no"], "none")
+    for viewer_state in ("frozen", "live"):
+        about = f"overruns at 500 Hz, with a {viewer_state} viewer"
+        yield Figure(about, overruns_hz[viewer_state], "1/s", overruns_hz["no"], "none")
 
 
 def _view(address: str) -> None:
@@ -80,7 +88,7 @@ def _view(address: str) -> None:
         pass
     announce("watching")
     while True:
-        time.sleep(0.025)
+        time.sleep(0.027)
         client.watch(pictures=True)
 
 

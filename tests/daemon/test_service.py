@@ -59,6 +59,7 @@ def test_a_daemon_that_cannot_work_says_so_at_once(daemon, tmp_path):
     (tmp_path / "file").touch()
     for message, words in {
         "already in use": ["--address", daemon.address],
+        "would delete it": ["--address", "ipc://file"],
         "not a folder": ["--address", "127.0.0.1:0", "--runs", "file/runs"],
     }.items():
         assert message in photoloop("daemon", *words, status=2, cwd=tmp_path).stderr
