@@ -152,6 +152,16 @@ class Piv(Section):
         in_folder = self.source in ("vectors", "images")
         return self.watch if in_folder else self.source in ("micro-manager", "basler")
 
+    @property
+    def delay_frames(self) -> float:
+        """How far the middle of the frames behind a reading lies before the newest."""
+        gap = 0 if self.source == "vectors" else self.frame_gap
+        return (gap + self.average - 1) / 2
+
+    def delay(self, period: float) -> float:
+        """The age of a reading, if frames are `period` apart unless frame_interval says so."""
+        return self.delay_frames * (self.frame_interval or period) + self.latency
+
     def mistakes(self, config: "Config") -> Iterator[Mistake]:
         if len(self.sensor_shifts) not in (0, 1, config.spots.count):
             message = f"needs one [dx, dy] for all spots, or {config.spots.count}"

@@ -13,7 +13,7 @@ from ...drivers.cameras.base import Frame
 from ..base import EndOfSeries, Plant, Reading
 from .correlator import correlate, cut_windows
 from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws
-from .tracker import Tracker, delay_frames
+from .tracker import Tracker
 from .view import camera_view
 
 FIRST_FRAME_TIMEOUT_S = 10.0
@@ -106,10 +106,10 @@ class CameraPlant(Plant):
                     f"{piv.path} has fewer than the {self._span} frames that a reading needs "
                     "(piv.frame_gap + piv.average)"
                 )
-            interval_s = self._tracker.delay / delay_frames(config) * config.scales.time_s
+            interval_s = self._tracker.delay / config.piv.delay_frames * config.scales.time_s
             self._is_unread = not self.self_paced
         cause = "the frame gap and averaging"
-        self.notices.append(delay_notice(config, delay_frames(config), interval_s, cause))
+        self.notices.append(delay_notice(config, interval_s, cause))
         if not self.self_paced:
             self.notices.append("this is a recording, so the light has no effect on the velocities")
 

@@ -96,8 +96,6 @@ class ImagePair:
         return found
 
     def view(self, config: Config) -> View:
-        if not (config.piv.pixel_size or config.piv.calibration):
-            raise BadInput('to place the spots, set piv.pixel_size ("0.4 um") or piv.calibration')
         return camera_view(config, self.image.shape)
 
     def to_reduced(self, config: Config) -> Floats:

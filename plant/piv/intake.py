@@ -16,6 +16,7 @@ from .sensors import Reporter
 
 #: A file that has rested this long and is still of no use gets a notice.
 COMPLAIN_AFTER_S = 0.25
+STOPS_SHORT = "stops short of the end of its grid"
 
 
 class Verdict(Enum):
@@ -39,7 +40,7 @@ def judge(field: VectorField, model: VectorField | None) -> Verdict:
     return Verdict.CUT if ending.ragged and not ending.has_holes else Verdict.UNKNOWN
 
 
-def without_last_row(field: VectorField) -> VectorField:
+def _without_last_row(field: VectorField) -> VectorField:
     """For a last line that has no line end, and so may have lost some digits."""
     if not field.ending.terminated:
         field.vectors[field.ending.last_node] = np.nan
@@ -72,7 +73,7 @@ class Intake:
                 if index and self._has_run:
                     self._report("files were passed over for a newer one", count=index)
                 self.model, self._has_run = field, True
-                return arrivals[index], without_last_row(field)
+                return arrivals[index], _without_last_row(field)
         return None
 
     def close(self) -> None:
@@ -94,7 +95,7 @@ class Intake:
                 return None
         verdict = judge(field, self.model)
         if verdict is Verdict.CUT:
-            arrival.problem = f"{arrival.path} stops short of the end of its grid"
+            arrival.problem = f"{arrival.path} {STOPS_SHORT}"
             return None
         if verdict is Verdict.UNKNOWN and (arrival.is_open or arrival.quiet_s < self._settle_s):
             self._resting = arrival, field

@@ -82,7 +82,7 @@ def ignored_flaws(config: Config) -> list[str]:
     return [f"plant.{key} applies to simulated plants only, and is ignored" for key in keys]
 
 
-def delay_notice(config: Config, frames: float, interval_s: float, cause: str) -> str:
-    delay_s = frames * interval_s
+def delay_notice(config: Config, interval_s: float, cause: str) -> str:
+    delay_s = config.piv.delay_frames * interval_s
     reduced = delay_s / config.scales.time_s
     return f"{cause} delay the velocities by {delay_s * 1e3:.3g} ms ({reduced:.3g} time units)"

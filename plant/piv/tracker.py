@@ -94,7 +94,3 @@ class Tracker:
 def limits_of(config: Config) -> Limits:
     piv = config.piv
     return Limits(piv.min_peak_ratio, piv.min_correlation, piv.max_saturated)
-
-
-def delay_frames(config: Config) -> float:
-    return (config.piv.frame_gap + config.piv.average - 1) / 2

@@ -15,7 +15,7 @@ from ...drivers.cameras.series import frame_numbers, list_series
 from ..base import EndOfSeries, Plant, Reading
 from .field import VectorField
 from .formats import SUFFIXES, read_vectors
-from .intake import Intake, Verdict, judge, without_last_row
+from .intake import STOPS_SHORT, Intake, Verdict, judge
 from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws
 from .view import View, field_view, velocity_map
 
@@ -34,8 +34,8 @@ class _VectorPlant(Plant):
         self._placed_for: object = None
         self._interval = config.piv.frame_interval or config.control.longest_period
         if config.piv.average > 1:
-            files, interval_s = (config.piv.average - 1) / 2, self._interval * config.scales.time_s
-            self.notices.append(delay_notice(config, files, interval_s, "the averaged files"))
+            interval_s = self._interval * config.scales.time_s
+            self.notices.append(delay_notice(config, interval_s, "the averaged files"))
 
     def picture(self) -> Picture | None:
         if not (self._field and self._placed) or min(self._field.valid.shape) < 2:
@@ -122,8 +122,10 @@ class VectorSeries(_VectorPlant):
         except BadInput as error:
             self._report("a file is not used", str(error))
             return None
-        is_cut = judge(field, self._field) is Verdict.CUT
-        return without_last_row(field) if is_cut else field
+        if judge(field, self._field) is Verdict.CUT:
+            self._report("a file is not used", f"{path} {STOPS_SHORT}")
+            return None
+        return field
 
     def _move_to(self, number: int, field: VectorField | None) -> None:
         stamp_s = field.about.timestamp_s if field else None

@@ -50,7 +50,7 @@ def camera_view(config: Config, shape: tuple[int, ...]) -> View:
     if config.piv.calibration:
         return _calibrated(config)
     centre = (np.array(shape[::-1]) - 1) / 2
-    return _upright(config, np.array([1, -1]) / (config.piv.pixel_size or 1.0), centre)
+    return _upright(config, np.array([1, -1]) / pixel_size(config), centre)
 
 
 def pixel_picker(view: View, shape: tuple[int, ...]) -> tuple[Extent, NDArray[np.intp]]:
@@ -135,14 +135,17 @@ def _seconds(config: Config, about: Description, time_unit: str) -> float:
     return about.pair_interval_s
 
 
-def _metres(config: Config, unit: str) -> float:
-    if unit != "px":
-        return METRES[unit]
+def pixel_size(config: Config) -> float:
+    """The side of a pixel on the interface, in reduced units."""
     if config.piv.calibration:
-        return config.scales.length_m / abs(np.linalg.det(_calibrated(config).matrix)) ** 0.5
+        return float(abs(np.linalg.det(_calibrated(config).matrix)) ** -0.5)
     if config.piv.pixel_size is None:
-        raise BadInput('the files are in pixels; set piv.pixel_size ("0.4 um") or piv.calibration')
-    return config.piv.pixel_size * config.scales.length_m
+        raise BadInput('pixels need a scale: set piv.pixel_size ("0.4 um") or piv.calibration')
+    return config.piv.pixel_size
+
+
+def _metres(config: Config, unit: str) -> float:
+    return pixel_size(config) * config.scales.length_m if unit == "px" else METRES[unit]
 
 
 def _calibrated(config: Config) -> View:

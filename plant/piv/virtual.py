@@ -13,7 +13,7 @@ from ..simulated import SimulatedPlant
 from .correlator import Corners, Windows, inside
 from .sensors import Reporter, Sensors, delay_notice
 from .tracers import Tracers
-from .tracker import Tracker, delay_frames
+from .tracker import Tracker
 
 #: Tracers hardly move within a step, but after a switch the flow changes within about 0.04.
 #: So each step integrates the flow at Gauss's two points in time.
@@ -35,7 +35,7 @@ class VirtualRig(SimulatedPlant):
         )
         self._tracers = Tracers(config.piv.virtual, motion)
         #: The decision that had acted at each frame since the middle of those in use.
-        self._lights = deque([-1], maxlen=math.ceil(delay_frames(config) + 0.5))
+        self._lights = deque([-1], maxlen=math.ceil(config.piv.delay_frames + 0.5))
         # The camera has been running in the dark, so the first reading is a full one.
         period = config.control.longest_period
         self._filmed = start_time - (config.piv.frame_gap + config.piv.average) * period
@@ -44,7 +44,7 @@ class VirtualRig(SimulatedPlant):
         super().__init__(config, start_time)
         interval_s = period * config.scales.time_s
         cause = "the virtual camera's frame gap and averaging"
-        notices += [*self.notices, delay_notice(config, delay_frames(config), interval_s, cause)]
+        notices += [*self.notices, delay_notice(config, interval_s, cause)]
         self.notices = notices
 
     def picture(self) -> Picture:

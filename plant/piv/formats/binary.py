@@ -56,7 +56,10 @@ def read_vc7(path: Path, data: bytes) -> VectorField:
     if buffer.mask is not None:
         good &= buffer.mask[0] != 0
     across, down, speed = buffer.scaleX, buffer.scaleY, buffer.scaleI
-    vectors = np.moveaxis(vectors, 0, -1) * speed.factor + speed.offset
+    # The buffer's own factor has six decimals only, which is coarse for a slow flow.
+    exact = re.match(r"\s*(-?\d+\.?\d*(?:[eE][-+]?\d+)?)\s", attributes.get("FrameScaleI0", ""))
+    factor = float(exact[1]) if exact else speed.factor
+    vectors = np.moveaxis(vectors, 0, -1) * factor + speed.offset
     vectors *= np.sign([across.factor, down.factor])  # they are stored along columns and rows
     vectors[~good] = np.nan
 

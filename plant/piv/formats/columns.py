@@ -19,6 +19,8 @@ class Column(NamedTuple):
     unit: str | None = None
 
 
+NO_NAMES = "its header does not name the columns x, y, u and v"
+
 _POSITION = "(?:pos|position|coord|coordinate)?"
 _MOTION = "(?:v|u|d|vel|velocity|displacement)"
 _ROLES = {
@@ -90,10 +92,13 @@ def named_columns(header: list[str]) -> list[Column] | None:
 def refuse_unknown_names(header: list[str], width: int) -> None:
     """Columns under names that are not understood must not be taken for x, y, u, v in order."""
     lines = [line for line in header if line.strip(' "')]
+    if any(re.search(r"\bZONE\b.*=|>>\*DATA", line) for line in lines):
+        raise BadInput(NO_NAMES)
     titles = _titles(lines[-1]) if lines else []
     names = [parse_column(title).name for title in titles]
     knows_one = any(pattern.fullmatch(name) for pattern in _ROLES.values() for name in names)
-    if len(titles) == width and (knows_one or re.search("[,;\t|]", lines[-1])):
+    is_row_of_names = all(names) and len(re.findall("[,;\t|]", "".join(lines[-1:]))) == width - 1
+    if len(titles) == width and (knows_one or is_row_of_names):
         raise BadInput(f"its columns are {', '.join(titles):.100}; four must be named x, y, u, v")
 
 
@@ -101,6 +106,8 @@ def unnamed_columns(numbers: Floats) -> tuple[str, list[Column]]:
     """The format and columns of a table without names, from what follows x, y, u, v."""
     names = ["x", "y", "u", "v"]
     extras = list(numbers[:, 4:6].T)
+    while extras and np.isnan(extras[-1]).all():
+        extras.pop()
     for place, marks in enumerate(extras):
         if _is_vector_type(marks, numbers):
             return "PIVlab", [*map(Column, [*names, *[""] * place, "vectortype"])]

@@ -14,7 +14,14 @@ from ..field import Incomplete
 MAX_HEADER_LINES = 500
 MAX_HEADER_LINE_LENGTH = 20_000
 MAX_COLUMNS = 200
+NO_ROWS = "it has no rows of x, y, u, v"
 
+_NUMERIC = re.compile(r"[-+]?(?:\.?\d[\d.]*(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+#: A mark where it cannot group thousands.
+_DECIMAL = {
+    mark: re.compile(rf"[{mark}](?!\d{{3}}(?![\deE]))\d|(?:\d{{4}}|(?<!\d)0)[{mark}]")
+    for mark in ",."
+}
 _WORDS = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "-nan(ind)"}
 _FILLER = " \t,;|\"'"
@@ -57,33 +64,30 @@ def read_table(text: str) -> Table:
 
 
 def _first_row(lines: list[str]) -> int:
-    for index, line in enumerate(lines[:MAX_HEADER_LINES]):
-        if len(line) > MAX_HEADER_LINE_LENGTH:
-            break
+    for index, line in enumerate(lines):
+        if index > MAX_HEADER_LINES or len(line) > MAX_HEADER_LINE_LENGTH:
+            raise BadInput(NO_ROWS)
         cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
-        numeric = sum(_number(cell) is not None for cell in cells)
+        numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         # A row may have empty vectors or a label, and a header may have numbers.
         is_wide = len(cells) >= 4 or len(re.findall("[,;\t]", line)) >= 3
-        if is_wide and numeric >= max(2, 0.6 * len(cells)) and not re.search("[#=%]", line[:6]):
+        if is_wide and numeric >= max(2, 0.6 * len(cells)) and not line.startswith(("#", "%")):
             if len(cells) > 2 * MAX_COLUMNS:
                 raise BadInput(f"it has more than the limit of {MAX_COLUMNS} columns")
-            if not _number(cells[0]) is _number(cells[1]) is None or numeric >= 4:
+            if numeric >= 4 or _NUMERIC.fullmatch(cells[0]):
                 return index
-    else:
-        if len(lines) <= MAX_HEADER_LINES:
-            raise Incomplete("it has no rows of x, y, u, v")
-    raise BadInput("it has no rows of x, y, u, v")
+    raise Incomplete(NO_ROWS)
 
 
 def _separator(row: str) -> str | None:
     """None stands for any white space."""
-    row = row.strip(" ")
+    row = (re.sub('"[^"]*"', "0", row) if row.count('"') > 2 else row).strip(" ")
     for mark in ";|":
         if mark in row:
             return mark
     if re.search(r"[^,\s]\s+[^,\s]", row) and row.count(",") <= len(row.split()):
         return "\t" if row.count("\t") >= 3 else None
-    if '"' not in row and "." not in row and ", " in row and re.search(r"\d,\d", row):
+    if "." not in row and ", " in row and re.search(r"\d,\d", row):
         return ", "
     return ","
 
@@ -100,12 +104,12 @@ def _unquoted(lines: list[str], separator: str | None) -> str:
 
 def _with_decimal_points(body: str) -> str:
     if "," in body and "." in body:  # one of the two may group thousands
-        if re.search(r"\d\.\d{3},\d", body):
-            body = body.replace(".", "")
-        elif not re.search(r",(?!\d{3}(?!\d))", body):
+        body = re.sub(r"\.(?=\d{3}(?:\.\d{3})*,\d)|,(?=\d{3}(?:,\d{3})*\.\d)", "", body)
+        commas, points = (_DECIMAL[mark].search(body) for mark in ",.")
+        if points and not commas:
             return body.replace(",", "")
-        elif mixed := re.search(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\deE])", body):
-            raise BadInput(f"{mixed[0]} is ambiguous beside decimal commas; use one decimal mark")
+        if not points and (doubtful := re.search(r"\d+\.\d+", body)):
+            raise BadInput(f"{doubtful[0]} is ambiguous beside decimal commas; use one mark only")
     return body.replace(",", ".")
 
 
@@ -129,14 +133,19 @@ def _read_cells(
         if line.strip(_FILLER) and not line.lstrip().startswith("#")
     ]
     if not kept:
-        raise Incomplete("it has no rows of x, y, u, v")
+        raise Incomplete(NO_ROWS)
     width = len(kept[0][1])
     needed = width if kept[0][1][-1].strip() else width - 1
     for number, cells in kept:
         values = [_number(cell) for cell in cells[:width]]
         is_last = number == kept[-1][0]
-        if is_last and values[0] is None and 0 not in texts and cells[0].strip()[:1].isalpha():
-            break
+        if (
+            is_last
+            and values[0] is None
+            and 0 not in texts
+            and not re.match(r"\s*[-+.\d]", cells[0])
+        ):
+            break  # a footer
         if is_last and (len(cells) < needed or (values[-1] is None and width - 1 not in texts)):
             raise Incomplete(f"it stops in the middle of line {number}")
         if len(cells) < needed or any(cell.strip() for cell in cells[width:]):

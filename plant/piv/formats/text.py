@@ -7,9 +7,9 @@ import numpy as np
 from ....core.errors import BadInput
 from ....core.geometry import Floats
 from ..field import Incomplete, VectorField
-from .columns import GOOD, find_roles
+from .columns import GOOD, NO_NAMES, find_roles
 from .dialects import recognise
-from .table import read_table
+from .table import NO_ROWS, read_table
 
 #: Insight writes 9.99e9 for a vector that it lacks.
 SENTINEL = 9e9
@@ -19,12 +19,12 @@ def read_text_field(text: str) -> VectorField:
     table = read_table(text)
     numbers = table.numbers
     if numbers.shape[1] < 4:
-        raise (BadInput if len(numbers) > 1 else Incomplete)("it has no rows of x, y, u, v")
+        raise (BadInput if len(numbers) > 1 else Incomplete)(NO_ROWS)
     dialect = recognise(table)
     columns = dialect.columns
     places = find_roles(columns)
     if places is None:
-        raise BadInput("its header does not name the columns x, y, u and v")
+        raise BadInput(NO_NAMES)
     marks = [place for place, column in enumerate(columns) if column.name in GOOD]
     if max(places + marks) >= numbers.shape[1] or _is_split(numbers, len(columns)):
         counts = f"its header names {len(columns)} columns, and its rows have {numbers.shape[1]}"
