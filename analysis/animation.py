@@ -72,7 +72,7 @@ def _frames(run: Run, times: Floats) -> Iterator[Image.Image]:
             density = np.sqrt(picture.layers["density_b"].array().clip(0))
             brightest = max(brightest, float(density.max()))
             image = scene.imshow(density, "Greens", origin="lower", extent=picture.extent)
-            image.set_clim(0, brightest)
+            image.set(clim=(0, brightest), interpolation="bilinear")
             about = "; density of B in green"
         scene.set_title(f"t = {time:.2f} ({time * run.config.scales.time_s:.2f} s){about}")
         for cursor in cursors:

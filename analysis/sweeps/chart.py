@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
 from ..style import BLUE, PAGE, PATTERN_COLOURS, styled
@@ -43,21 +43,23 @@ def sweep_map(rows: Sequence[Row], axes: Values, measure: str) -> Figure:
     return figure
 
 
-def pattern_legend(figure: Figure, patterns: Iterable[str]) -> None:
+def pattern_legend(figure: Figure | SubFigure, patterns: Iterable[str]) -> None:
     seen = set(patterns)
     patches = [Patch(color=c, label=name) for name, c in PATTERN_COLOURS.items() if name in seen]
     figure.legend(handles=patches, loc="outside lower center", ncols=7)
 
 
-def draw_shares(axes: Axes, columns: Sequence[Sequence[str]]) -> None:
+def draw_shares(axes: Axes, columns: Sequence[Sequence[str]], lying: bool = False) -> None:
     """A stacked bar for each list of patterns."""
     bottom = np.zeros(len(columns))
     for pattern, colour in PATTERN_COLOURS.items():
         shares = np.array([column.count(pattern) / max(1, len(column)) for column in columns])
         present = np.flatnonzero(shares)
-        axes.bar(present, shares[present], bottom=bottom[present], color=colour)
+        bars = axes.barh if lying else axes.bar
+        bars(present, shares[present], 0.8, bottom[present], color=colour)
         bottom += shares
-    axes.set(ylim=(0, 1), xlim=(-0.6, len(columns) - 0.4))
+    places = -0.6, len(columns) - 0.4
+    axes.set(xlim=(0, 1) if lying else places, ylim=places[::-1] if lying else (0, 1))
 
 
 def _label(value: Any) -> str:
