@@ -40,7 +40,9 @@ def _correlator(repeats: int) -> Figure:
     corners = WINDOW * np.array([(column, row) for row in range(2) for column in range(5)])
 
     def ours() -> np.ndarray:
-        return correlate(*(cut_windows(image, corners, WINDOW) for image in (first, second))).pixels
+        return correlate(
+            cut_windows(first, corners, WINDOW), cut_windows(second, corners, WINDOW)
+        ).pixels
 
     def theirs() -> np.ndarray:
         u, v, _ = extended_search_area_piv(first, second, WINDOW, overlap=0)

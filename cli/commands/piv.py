@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import BadInput
+from ...core.files import require_new
 from ..options import add_changes
 
 if TYPE_CHECKING:
@@ -55,8 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
     points = np.array([_point(text) for text in arguments.at]).reshape(-1, 2)
     if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise BadInput("--plot needs a file name that ends in .png, .pdf or .svg")
-    if arguments.plot and arguments.plot.exists():
-        raise BadInput(f"{arguments.plot} exists already; choose another name")
+    if arguments.plot:
+        require_new(arguments.plot)
     config = _config(arguments)
     source = _open(arguments, config)
     result = {"points": source.at(points), **source.facts}

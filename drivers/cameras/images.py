@@ -123,6 +123,7 @@ class WatchedImages(LiveCamera):
         self._numbering, self._counter, self._name = Numbering(), 0, ""
         accepts = name_filter(piv.pattern, SUFFIXES)
         self._watcher = Watcher(Path(piv.path or ""), accepts, piv.polling)
+        self._image: NDArray[Any] = np.empty(0)
         self._is_behind = False
         self.start()
 
@@ -133,8 +134,10 @@ class WatchedImages(LiveCamera):
                 for older in arrivals[: index + 1]:
                     self._watcher.done(older)
                 name = arrivals[index].path.name
+                if name == self._name and np.array_equal(image, self._image):
+                    return None  # only its date was set, and a frame twice would read as rest
                 self._counter += counter_step(self._name, name) or index + 1
-                self._name, self._is_behind = name, True
+                self._name, self._image, self._is_behind = name, image, True
                 number = self._numbering(self._counter)
                 return Frame(image, number * self._interval_s, number)
         self._is_behind = False

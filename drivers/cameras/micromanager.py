@@ -68,8 +68,6 @@ class MicroManager(LiveCamera):
             core.setCameraDevice(piv.camera)
         if not core.getCameraDevice():
             raise BadInput(f"piv.camera: {piv.path} chooses no camera; give its label")
-        # The loop owns the light: Micro-Manager must not open a shutter of its own accord.
-        core.setAutoShutter(False)
 
     def _configure(self, config: Config) -> None:
         if exposure_s := seconds(config, config.piv.exposure):

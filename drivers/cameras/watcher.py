@@ -1,7 +1,7 @@
 """Learn of new files in a folder, at a cost that does not grow with the files already there.
 
-A local folder reports its changes. A network share does not, so there we look for the names
-that come next, and list the whole folder only now and then.
+Linux reports the changes in a local folder. Elsewhere, and on a network share, we look for the
+names that come next, and list the whole folder only now and then.
 """
 
 import os
@@ -9,10 +9,9 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
-from watchdog import events
-from watchdog.observers import Observer
 
 from ...core.errors import BadInput, Fault
 from .series import NameFilter, names_in, natural_order, successors
@@ -22,12 +21,6 @@ POLL_S = 0.005
 #: Listing a polled folder may take this share of the time.
 LISTING_SHARE = 0.05
 _SHARES = ("nfs", "cifs", "smb", "fuse.", "9p", "vboxsf", "virtiofs", "afp", "ceph", "lustre")
-_EVENTS = [
-    events.FileCreatedEvent,
-    events.FileModifiedEvent,
-    events.FileClosedEvent,
-    events.FileMovedEvent,
-]
 
 #: Size and time of last change.
 Version = tuple[int, int]
@@ -53,40 +46,33 @@ class Arrival:
         return _version(self.path) == self.version
 
 
-class Watcher(events.FileSystemEventHandler):
+class Watcher:
     """`arrivals` lists the files that came since it was made, until each is marked `done`."""
 
     def __init__(self, folder: Path, accepts: NameFilter, polling: bool | None = None) -> None:
         self._folder, self._accepts = folder, accepts
-        self._reports: dict[str, bool] = {}
+        #: When each file last changed, and whether its writer holds it open.
+        self._reports: dict[str, tuple[float, bool]] = {}
         self._news = threading.Condition()
         self._pending: dict[str, Arrival] = {}
         self._done: dict[str, Version] = {}
         self._closing = threading.Event()
-        self._observer = None
         names = names_in(folder, accepts)
         #: The last of the files that were there before, if any.
         self.earlier = folder / max(names, key=lambda name: (len(name), name)) if names else None
-        if is_share(folder) if polling is None else polling:
+        if not psutil.LINUX or (is_share(folder) if polling is None else polling):
             threading.Thread(target=self._poll, args=(set(names),), daemon=True).start()
-            return
-        observer = Observer()
-        try:
-            observer.schedule(self, str(folder), event_filter=_EVENTS)
-            observer.start()
-        except OSError as error:
-            raise BadInput(f"cannot watch {folder}: {error}; try piv.polling = true") from None
-        self._observer = observer
+        else:
+            threading.Thread(target=self._listen, args=(_subscribe(folder),), daemon=True).start()
 
     def arrivals(self, timeout_s: float = 0.0) -> list[Arrival]:
         """Oldest first. Waits up to `timeout_s` for a change."""
         with self._news:
             self._news.wait_for(lambda: self._reports, timeout_s)
             reports, self._reports = self._reports, {}
-        for name, is_open in reports.items():
-            self._note(name, is_open)
-        while len(self._pending) > MAX_PENDING:
-            del self._pending[next(iter(self._pending))]
+        for name, (changed_s, is_open) in reports.items():
+            self._note(name, changed_s, is_open)
+        _trim(self._pending)
         if not reports and not self._folder.is_dir():
             raise Fault(f"the folder {self._folder} has gone")
         return list(self._pending.values())
@@ -96,38 +82,36 @@ class Watcher(events.FileSystemEventHandler):
         name = arrival.path.name
         self._pending.pop(name, None)
         self._done[name] = arrival.version
-        if len(self._done) > MAX_PENDING:
-            del self._done[next(iter(self._done))]
+        _trim(self._done)
 
     def close(self) -> None:
         self._closing.set()
-        if self._observer:
-            self._observer.stop()
-            self._observer.join(2.0)
 
-    def on_any_event(self, event: events.FileSystemEvent) -> None:
-        name = os.path.basename(os.fsdecode(event.dest_path or event.src_path))
-        if not event.is_directory and self._accepts(name):
-            # Only Linux tells when a writer closes its file.
-            self._report(name, psutil.LINUX and isinstance(event, events.FileModifiedEvent))
+    def _listen(self, subscription: Any) -> None:
+        from inotify_simple import flags
+
+        with subscription:
+            while not self._closing.is_set():
+                for event in subscription.read(timeout=100):
+                    if event.name and self._accepts(event.name) and not event.mask & flags.ISDIR:
+                        self._report(event.name, is_open=bool(event.mask & flags.MODIFY))
 
     def _report(self, name: str, is_open: bool = False) -> None:
         with self._news:
-            self._reports[name] = is_open
-            if len(self._reports) > MAX_PENDING:  # nobody is asking, as while armed
-                del self._reports[next(iter(self._reports))]
+            self._reports[name] = time.monotonic(), is_open
+            _trim(self._reports)  # nobody may be asking, as while armed
             self._news.notify()
 
-    def _note(self, name: str, is_open: bool) -> None:
+    def _note(self, name: str, changed_s: float, is_open: bool) -> None:
         path = self._folder / name
         version = _version(path)
         known = self._pending.get(name)
         if version is None or version == self._done.get(name):
             self._pending.pop(name, None)
         elif known and known.version == version:
-            known.is_open = is_open and known.is_open  # a change of owner or mode opens nothing
+            known.is_open = is_open
         else:
-            self._pending[name] = Arrival(path, version, time.monotonic(), is_open)
+            self._pending[name] = Arrival(path, version, changed_s, is_open)
 
     def _poll(self, known: set[str]) -> None:
         # The newest few may still grow, or be written again under the same name.
@@ -162,12 +146,30 @@ class Watcher(events.FileSystemEventHandler):
         return sorted(filter(self._accepts, present - known), key=natural_order)
 
 
+def _subscribe(folder: Path) -> Any:
+    from inotify_simple import INotify, flags
+
+    try:
+        subscription = INotify()
+        wanted = flags.MODIFY | flags.CLOSE_WRITE | flags.MOVED_TO | flags.ATTRIB
+        subscription.add_watch(folder, wanted)
+    except OSError as error:
+        raise BadInput(f"cannot watch {folder}: {error.strerror}; try piv.polling = true") from None
+    return subscription
+
+
 def is_share(folder: Path) -> bool:
     """Whether another computer could write here without this one being told."""
     mounts = psutil.disk_partitions(all=True)
     around = [mount for mount in mounts if folder.resolve().is_relative_to(mount.mountpoint)]
     nearest = max(around, key=lambda mount: len(mount.mountpoint), default=None)
     return nearest is not None and nearest.fstype.startswith(_SHARES)
+
+
+def _trim(by_name: dict[str, Any]) -> None:
+    """Forget the oldest entries, so that memory stays bounded over days."""
+    while len(by_name) > MAX_PENDING:
+        del by_name[next(iter(by_name))]
 
 
 def _version(path: Path) -> Version | None:

@@ -171,7 +171,7 @@ def _measure(
 
 
 @_kernel
-def _peak(plane: Windows) -> tuple[int, int, np.float32]:
+def _peak(plane: Windows) -> tuple[int, int, float]:
     """The shift (down, right) of the highest peak, and its ratio to the next highest."""
     size, values = len(plane), plane.ravel()
     best, highest = 0, _highest(values)
@@ -186,7 +186,11 @@ def _peak(plane: Windows) -> tuple[int, int, np.float32]:
             if apart and _is_summit(plane, row, column):
                 runner_up = values[place]
     half = size // 2
-    return (best // size + half) % size - half, (best + half) % size - half, highest / runner_up
+    return (
+        (best // size + half) % size - half,
+        (best + half) % size - half,
+        float(highest / runner_up),
+    )
 
 
 @_kernel

@@ -16,6 +16,8 @@ from .sensors import Reporter
 
 #: A file that has rested this long and is still of no use gets a notice.
 COMPLAIN_AFTER_S = 0.25
+#: How long a file of unknown size must rest while its writer holds it open.
+HELD_OPEN_S = 30.0
 STOPS_SHORT = "stops short of the end of its grid"
 
 
@@ -97,7 +99,8 @@ class Intake:
         if verdict is Verdict.CUT:
             arrival.problem = f"{arrival.path} {STOPS_SHORT}"
             return None
-        if verdict is Verdict.UNKNOWN and (arrival.is_open or arrival.quiet_s < self._settle_s):
+        rest_s = max(self._settle_s, HELD_OPEN_S * arrival.is_open)
+        if verdict is Verdict.UNKNOWN and arrival.quiet_s < rest_s:
             self._resting = arrival, field
             return None
         # If it changed while it was read, its new version is on the way.

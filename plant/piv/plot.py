@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from ...core.config import Config
-from ...core.errors import BadInput
+from ...core.files import new_file
 from ...core.geometry import Floats
 from .correlator import corners_of
 from .sensors import Sensors
@@ -50,11 +50,8 @@ def plot(
     axes.yaxis.set_inverted(backdrop.y_down)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    try:
-        with path.open("xb") as file:
-            figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from None
+    with new_file(path) as draft:
+        figure.savefig(draft, dpi=120)
 
 
 def _draw_vectors(axes: Axes, backdrop: Backdrop) -> None:
@@ -62,27 +59,27 @@ def _draw_vectors(axes: Axes, backdrop: Backdrop) -> None:
     points = backdrop.points[::stride, ::stride].reshape(-1, 2)
     vectors = backdrop.vectors[::stride, ::stride].reshape(-1, 2)
     valid = np.isfinite(vectors[:, 0])
-    axes.update_datalim(points)
+    axes.update_datalim(backdrop.points.reshape(-1, 2))
     if valid.any():
         step = np.ptp(points, axis=0).max() * stride / max(backdrop.points.shape[:2]) or 1.0
         usual = np.percentile(np.hypot(*vectors[valid].T), 90) or 1.0
         arrows = *points[valid].T, *vectors[valid].T
         axes.quiver(*arrows, angles="xy", scale_units="xy", scale=usual / step, color="tab:blue")
-    if not valid.all():
-        axes.plot(*points[~valid].T, "x", color="tab:red", markersize=2.5, label="invalid")
+    if len(bad := backdrop.points[np.isnan(backdrop.vectors[..., 0])]):
+        axes.plot(*bad.T, "x", color="tab:red", markersize=2.5, label="invalid")
 
 
 def _draw_spots(axes: Axes, config: Config, view: View, window: int) -> None:
     layout = config.spots.layout
     spots, sensors = view.to_source(layout.positions), view.to_source(Sensors(config).points)
-    axes.plot(*spots.T, "o", color="tab:orange", markersize=9, mec="black", label="spots")
-    for number, spot in enumerate(spots, start=1):
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
-        axes.annotate(str(number), spot, (8, 8), textcoords="offset points", bbox=box)
+    axes.plot(*spots.T, "o", color="tab:orange", ms=14, mec="black", zorder=4, label="spots")
+    for number, (x, y) in enumerate(spots.tolist(), start=1):
+        axes.text(x, y, str(number), ha="center", va="center_baseline", size=9, zorder=5)
     directions = layout.directions @ view.matrix.T
     directions /= np.hypot(*directions.T)[:, None]
-    axes.quiver(*sensors[: len(spots)].T, *directions.T, angles="xy", scale=16, zorder=3)
-    axes.plot(*sensors.T, ".", color="black", label="sensors")
+    axes.quiver(*sensors[: len(spots)].T, *directions.T, angles="xy", scale=14, zorder=3)
+    if sensors.shape != spots.shape or not np.allclose(sensors, spots):
+        axes.plot(*sensors.T, ".", color="black", label="sensors and probes")
     _draw_windows(axes, sensors, window, "tab:orange")
 
 

@@ -1,6 +1,7 @@
 """Each source of frames, through the plant. Tracers move 0.2 px right and 0.1 px up a frame."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -193,6 +194,8 @@ def test_a_watched_folder_of_images(tmp_path, polling):
             reading = next_reading(plant)
             assert reading.probes[0] == VELOCITY
             times.append(reading.time)
+            os.utime(target, (0, 0))  # as a copying program does afterwards
+            assert plant.poll(0.05) is None
     assert times == pytest.approx([2, 2.01, 2.03])
 
 

@@ -20,6 +20,7 @@ PROBED = {
     "piv.virtual.frame_px": [352, 352],
     "piv.virtual.bits": 16,
     "piv.virtual.brightness": 15000,
+    "piv.virtual.lifetime": 1e9,
 }
 
 
@@ -59,7 +60,7 @@ def test_the_virtual_camera_measures_the_simulated_flow():
         for changes in ({}, {"plant.kind": "simulation"})
     )
     between_frames = (ideal[3:] + ideal[2:-1]) / 2
-    assert np.abs(filmed[3:] - between_frames).max() < 0.15 * np.abs(ideal).max()
+    assert np.abs(filmed[3:] - between_frames).max() < 0.1 * np.abs(ideal).max()
 
 
 def test_the_virtual_rig_repeats_whether_or_not_someone_looks():

@@ -70,7 +70,7 @@ def test_making_a_calibration(tmp_path):
         ("frame_0.tif small.png", "differ in size"),
         ("frame_0.tif frame_1.tif --window 2", "--window must be"),
         ("frame_0.tif frame_1.tif --set spots.polygon=2", "piv.pixel_size"),
-        ("field.txt --plot small.png", "exists already"),
+        ("field.txt --plot small.png", "already exists"),
         ("field.txt --plot a.doc", ".png"),
     ],
 )

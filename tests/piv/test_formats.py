@@ -42,7 +42,8 @@ DANTEC = [
     "GridSize:{Width=5, Height=3}",
     "TimeStamp:5.01",
     ">>*DATA*<<",
-    "x,y,x (pix)[pix],y (pix)[pix],x (mm)[mm],y (mm)[mm],U pix[pix],V pix[pix],U[m/s],V[m/s],Status",
+    "x,y,x (pix)[pix],y (pix)[pix],x (mm)[mm],y (mm)[mm],"
+    "U pix[pix],V pix[pix],U[m/s],V[m/s],Status",
 ]
 PIVVIEW = [
     "# Software: PIVTEC PIVview Module",

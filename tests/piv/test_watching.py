@@ -61,6 +61,15 @@ def test_a_first_file_of_unknown_size_needs_no_successor(watch, tmp_path):
         assert next_reading(plant).velocities[0] == 1
 
 
+@pytest.mark.parametrize("bring", [shutil.copy, shutil.copy2, shutil.move])
+def test_a_first_file_that_is_copied_or_moved_in(watch, tmp_path, tmp_path_factory, bring):
+    source = tmp_path_factory.mktemp("elsewhere") / "a_1.txt"
+    source.write_text(field(1))
+    with watch(settle_s=0) as plant:
+        bring(source, tmp_path)
+        assert wait_for(lambda: plant.poll(0.01), 25).velocities[0] == 1
+
+
 @pytest.mark.parametrize("stop", ["header", "mid-number", "mid-line", "grid line", "last digits"])
 def test_a_writer_that_stops_is_waited_for(watch, tmp_path, stop):
     (tmp_path / "a_0.txt").write_text(field(9))
