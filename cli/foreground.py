@@ -11,7 +11,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ..controller.experiment import Experiment, Observer
+from ..controller.experiment import Experiment
+from ..controller.journal import Observer
 from ..controller.plant_link import PlantLink
 from ..core.collector import collecting_by_hand
 from ..core.config import Config

@@ -11,31 +11,16 @@ from ..core.collector import collect_between_ticks
 from ..core.config import Config
 from ..core.config.midrun import stages
 from ..core.errors import BadInput, Fault, PhotoloopError
-from ..core.geometry import Floats
-from ..core.messages import Measurement, Picture
+from ..core.messages import Measurement
 from ..core.recorder import Recorder
 from ..core.runfile import require_free
 from ..drivers.rig import Rig
+from .journal import Journal, Observer
 from .plant_link import PlantLink
 from .plant_session import PlantSession
 from .policy import Policy
 
 State = Literal["armed", "running", "paused", "fault", "finished"]
-
-
-class Observer:
-    """Hears of what happens. It is called from the loop, so it must return at once."""
-
-    def sample(
-        self, measured: Measurement, lit: int, latency_s: float, margins: Floats | None
-    ) -> None:
-        pass
-
-    def picture(self, picture: Picture) -> None:
-        pass
-
-    def event(self, kind: str, message: str) -> None:
-        pass
 
 
 class Experiment:
@@ -59,17 +44,14 @@ class Experiment:
         self.state: State = "armed"
         self.cause = self.outcome = ""
         self.time = 0.0
-        self.overruns = 0
-        self._observer = observer or Observer()
         self._connect, self._cancelled = connect, cancelled
         self.policy.on_wait = self._wait_for_rule
         self._until = self._picture_due = 0.0
-        self._started_s: float | None = None
         self._is_open = False
         self._resources = contextlib.ExitStack()
         try:
             notices = self._open()
-            self._recorder = Recorder(folder, config)
+            self._journal = Journal(Recorder(folder, config), observer or Observer(), self.policy)
         except BaseException:
             self._resources.close()
             self.policy.close()
@@ -79,6 +61,10 @@ class Experiment:
     @property
     def config(self) -> Config:
         return self.policy.config
+
+    @property
+    def overruns(self) -> int:
+        return self._journal.overruns
 
     @property
     def lit(self) -> int:
@@ -103,9 +89,7 @@ class Experiment:
         """Apply an event to the policy, and store it so that replay can do the same."""
         data = {key: value for key, value in data.items() if key != "by" or value}
         self.policy.apply(kind, data)
-        self._recorder.event(kind, message, **data)
-        self._observer.event(kind, message)
-        self._record_policy_news()
+        self._journal.event(kind, message, data)
 
     def start(self, by: str = "") -> None:
         self._require("start", "armed")
@@ -126,7 +110,7 @@ class Experiment:
         self._require("resume", "paused", "fault")
         with self._guarded():
             if self.state == "fault":
-                self._recorder.check()
+                self._journal.recorder.check()
                 self._announce(self._open())
             self.record("resume", by=by)  # before arming, since it may load the user's rule
             if self.state == "fault":
@@ -192,22 +176,26 @@ class Experiment:
             collect_between_ticks()
             self._rig.feed()
             self._announce()
-            self._recorder.check()
+            self._journal.recorder.check()
             if self.policy.is_over or self._plant.exhausted:
                 self.finish("completed")
 
     def emergency_stop(self, by: str) -> None:
-        self.fail(f"emergency stop by {by}", by)
+        """An earlier cause stays in view: it may say that a laser could not be switched off."""
+        if self.state == "fault":
+            self.record("fault", f"emergency stop by {by}", by=by)
+        else:
+            self.fail(f"emergency stop by {by}", by)
 
     def fail(self, cause: str, by: str = "") -> None:
         """Go dark and let go of plant and devices. The run stays open for `resume`."""
-        self.state, self.cause = "fault", cause
         try:
             if self._is_open:
                 self._rig.dark()
         except Fault as fault:
-            self.cause += "" if str(fault) == cause else f"; on switching off: {fault}"
+            cause += "" if str(fault) == cause else f"; on switching off: {fault}"
         finally:
+            self.cause, self.state = cause, "fault"  # only now, since viewers take it to mean dark
             self._close()
         self.record("fault", self.cause, by=by)
 
@@ -224,7 +212,7 @@ class Experiment:
         outcome = "failed" if self.cause else outcome
         self.record("end", self.cause or reason or outcome, outcome=outcome, by=by)
         try:
-            self._recorder.close()
+            self._journal.recorder.close()
         except Fault as fault:
             outcome = "failed"
             self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
@@ -241,7 +229,10 @@ class Experiment:
                 self._rig.relayout(config)
         notices = link.set_up(self.config, self._until, self._cancelled)
         self._plant = PlantSession(
-            link, self.config, self._take_picture, lambda text: self.record("notice", text)
+            link,
+            self.config,
+            lambda picture: self._journal.picture(picture),
+            lambda text: self.record("notice", text),
         )
         self._is_open = True
         return notices
@@ -254,8 +245,8 @@ class Experiment:
 
     def _go(self, by: str) -> None:
         self._rig.arm()
-        if self._started_s is None:
-            self._started_s = time.monotonic()
+        if self._journal.started_s is None:
+            self._journal.started_s = time.monotonic()
             self.record("start", by=by)
         self._plant.begin()
         self.state = "running"
@@ -269,6 +260,8 @@ class Experiment:
     def _wait_for_rule(self) -> None:
         """A user's rule loads for longer than a watchdog waits, and nothing decides meanwhile."""
         if self._is_open and self.state in ("running", "paused"):
+            if self._rig.lit and not self._plant.lockstep:
+                self._plant.tell_light(self.policy.decisions - 1, 0)
             self._rig.show(0)
         if self._cancelled():
             raise BadInput("stopped while the rule was loading")
@@ -312,7 +305,7 @@ class Experiment:
             lit = self._rig.show(decided)
         except Exception:
             # Keep the sample that led to the fault.
-            self._store(measured, self.policy.mask, 0, time.monotonic())
+            self._journal.sample(measured, self.policy.mask, 0, plant.missed, time.monotonic())
             self.time, self._until = measured.time, measured.time + config.control.sample
             raise
         acknowledged_s = time.monotonic()
@@ -327,29 +320,10 @@ class Experiment:
             elif self.state == "running" and not self.policy.is_over:
                 self._ask_when_due()
         finally:
-            self._store(measured, decided, lit, acknowledged_s)
-
-    def _store(self, measured: Measurement, decided: int, lit: int, now_s: float) -> None:
-        self._record_policy_news()
-        self.overruns += self._plant.missed
-        latency_s, wall_s = now_s - measured.sent_s, now_s - (self._started_s or now_s)
-        self._recorder.sample(measured, decided, lit, wall_s, latency_s, self.overruns)
-        self._observer.sample(measured, lit, latency_s, self.policy.margins)
-
-    def _record_policy_news(self) -> None:
-        while self.policy.news:
-            kind, message, data = self.policy.news.popleft()
-            self._recorder.event(kind, message, **data)
-            self._observer.event(kind, message)
-
-    def _take_picture(self, picture: Picture) -> None:
-        if picture.keep:
-            self._recorder.picture(picture)
-        self._observer.picture(picture)
+            self._journal.sample(measured, decided, lit, plant.missed, acknowledged_s)
 
     def _announce(self, notices: Sequence[str] = ()) -> None:
         """Record these notices, and any new ones of the devices."""
-        self._record_policy_news()
         for notice in notices:
             self.record("notice", notice)
         while self._rig_notices < len(self._rig.notices):

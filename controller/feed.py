@@ -18,7 +18,7 @@ from ..core.config import Config
 from ..core.geometry import Floats
 from ..core.messages import Measurement, Picture
 from ..core.requests import Entry, News, Watch, live_dtype
-from .experiment import Observer
+from .journal import Observer
 
 RING_SAMPLES = 16_384
 #: Rows next in line to be overwritten, which are therefore not read.

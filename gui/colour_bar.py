@@ -31,8 +31,8 @@ class ColourBar(QWidget):
         painter.setPen(QColor(theme.MUTED))
         flags, (low, high) = Qt.AlignmentFlag, self.levels
         for side, text in (
-            (flags.AlignLeft, f"{low:.3g}"),
+            (flags.AlignLeft, f"{low:g}"),
             (flags.AlignHCenter, self.title),
-            (flags.AlignRight, f"{high:.3g}"),
+            (flags.AlignRight, f"{high:g}"),
         ):
             painter.drawText(QRectF(0, 12, width, 16), side, text)

@@ -109,7 +109,10 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         if (name, shown) != self._legend[:2]:
             self._level = Level()
         values = np.nan_to_num(values) * shown.factor
-        top = self._level.follow(float(np.abs(values).max()))
+        magnitudes = np.abs(values)
+        # A few hot pixels must not darken a camera's picture.
+        peak = np.percentile(magnitudes[::4, ::4], 99.5) if name == "camera" else magnitudes.max()
+        top = self._level.follow(float(peak))
         levels = (-top if name == "tension" else 0.0, top)
         left, right, bottom, upper = picture.extent
         self.image.setImage(values, levels=levels)

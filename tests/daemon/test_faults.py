@@ -162,5 +162,5 @@ def test_the_operator_hears_why_arming_waits_and_can_abort_it(daemon, client, bo
         client.start()
     stopper.join()
     wire.close()
-    assert heard == ["starting"] and "emergency stop" in client.status().cause
+    assert heard == ["starting"] and "emergency stop" in client.watch().events[-1].message
     assert not wire.device.enabled and board.lit() == 0

@@ -17,12 +17,12 @@ from support.daemon import LIT, all_gone, child, descendants
 def running(launch, tmp_path):
     """Starts a run, and returns its process once samples are on the disk."""
 
-    def running(changes, *words, name="run"):
-        process = launch("run", "pair", "--out", name, *settings(LIT | changes), *words)
+    def running(changes, *words):
+        process = launch("run", "pair", "--out", "run", *settings(LIT | changes), *words)
 
         def has_samples():
             assert process.poll() is None, process.stderr.read()
-            return (tmp_path / name).exists() and len(open_run(tmp_path / name).time) > 2
+            return (tmp_path / "run").exists() and len(open_run(tmp_path / "run").time) > 2
 
         wait_for(has_samples, 150)
         return process
@@ -69,8 +69,8 @@ def test_the_plant_dies(running, board, tmp_path):
     assert (run.outcome, run.events[-1].message) == ("failed", cause)
 
 
-def test_the_board_dies(running, tmp_path):
-    process = running({})
+def test_the_board_dies(running, shared_plant, tmp_path):
+    process = running({}, "--plant", shared_plant.address)
     helpers = descendants(process)
     child(process, "emulated_board").kill()
     cause = "the emulated board process was killed by SIGKILL"
