@@ -34,6 +34,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (OSError, MemoryError) as error:
         return _complain(str(error) or "out of memory", 1)
+    except Exception as error:
+        if os.environ.get("PHOTOLOOP_DEBUG"):
+            raise
+        hint = "set PHOTOLOOP_DEBUG=1 to see where"
+        return _complain(f"unexpected {type(error).__name__}: {error} ({hint})", 1)
     return status
 
 

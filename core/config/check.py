@@ -122,7 +122,7 @@ def _unknown(path: list[str], value: Any) -> str:
     *parent, name = path
     keys = list(_all_keys(Config))
     is_section = not parent and isinstance(value, dict)
-    elsewhere = [key for key in keys if key.endswith(f".{name}")]
+    elsewhere = sorted((key for key in keys if key.endswith(f".{name}")), key=len)
     if elsewhere and not is_section:
         return f"is not a key here; did you mean {elsewhere[0]}?"
     siblings = [key.split(".")[-1] for key in keys if key.split(".")[:-1] == parent]

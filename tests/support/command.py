@@ -24,7 +24,9 @@ def photoloop(*arguments, status=0, timeout=170, **options):
     result = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
     )
-    assert "Traceback" not in result.stderr, result.stderr
+    assert "Traceback" not in result.stderr and "PHOTOLOOP_DEBUG" not in result.stderr, (
+        result.stderr
+    )
     assert result.returncode == status, result.stdout + result.stderr
     return result
 
