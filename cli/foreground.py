@@ -47,7 +47,7 @@ def run_in_foreground(
             experiment.finish("stopped", reason)
     if experiment.cause or stopped_early:
         cause = experiment.cause or reason
-        raise Fault(f"{cause}. The run up to t = {experiment.time:g} is in {folder}")
+        raise Fault(f"{cause}. The run ended at t = {experiment.time:g}, and is in {folder}")
 
 
 class _Display(Observer):

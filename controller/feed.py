@@ -60,6 +60,7 @@ class Feed(Observer):
         self._picture_due_s = 0.0
         self._config, self._revision = config, 1
         self._health, self._health_due_s = Health(), 0.0
+        self._resumed_at = 0
 
     # The loop's side.
 
@@ -80,6 +81,8 @@ class Feed(Observer):
         self._picture = (self._picture[0] + 1, picture)
 
     def event(self, kind: str, message: str) -> None:
+        if kind == "resume":  # a rate must not span the break
+            self._resumed_at, self._health = self.samples, Health()
         self._event_count += 1
         self._events.append((self._event_count, Entry(self._time, kind, message)))
         # Escaped, so that a note cannot pass for a line of the log.
@@ -118,10 +121,10 @@ class Feed(Observer):
         )
 
     def health(self) -> Health:
-        now_s, count = time.monotonic(), self.samples
-        if now_s >= self._health_due_s and count > 1:
+        now_s, count, since = time.monotonic(), self.samples, self._resumed_at
+        if now_s >= self._health_due_s and count - since > 1:
             self._health_due_s = now_s + HEALTH_INTERVAL_S
-            places = np.arange(max(count - HEALTH_SAMPLES, 0), count) % RING_SAMPLES
+            places = np.arange(max(count - HEALTH_SAMPLES, since), count) % RING_SAMPLES
             wall_s = self._ring["wall_s"][places]
             first = min(int(np.searchsorted(wall_s, wall_s[-1] - 1.0)), len(places) - 2)
             places, span_s = places[first:], max(float(wall_s[-1] - wall_s[first]), 1e-9)

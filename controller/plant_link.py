@@ -22,11 +22,16 @@ _decode = Decoder[FromPlant](FromPlant)
 
 
 class PlantLink:
-    """Connects to the plant at `address`, or to one that it starts and owns."""
+    """Connects to the plant at `address`, or to one that it starts from `module` and owns."""
 
-    def __init__(self, address: str | None = None, key: Path | None = None) -> None:
+    def __init__(
+        self,
+        address: str | None = None,
+        key: Path | None = None,
+        module: str = "photoloop.plant.process",
+    ) -> None:
         self._address, self._key = address, key
-        self._child = None if address else Child("plant", "photoloop.plant.process")
+        self._child = None if address else Child("plant", module)
         # Another machine's clock means nothing here, and a tunnel makes one look local.
         self._shares_clock = address is None
         self._poller = zmq.Poller()

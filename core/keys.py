@@ -83,7 +83,7 @@ def _write_new(file: Path, table: dict[str, Any]) -> None:
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        table = tomllib.loads(read_text(file, MAX_FILE_BYTES))
+        table = tomllib.loads(read_text(file, MAX_FILE_BYTES).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise BadInput(f"{file} is not a file from `photoloop keys`: {error}") from None
     if table.get("version") != KEYS_VERSION:

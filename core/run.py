@@ -78,6 +78,15 @@ class Run:
             row = database.execute(query, (float(time),)).fetchone()
             return Decoder[Picture](Picture)(row[0]) if row else None
 
+    def pictures(self) -> Iterator[Picture]:
+        """All stored pictures in order, read one at a time."""
+        if self.path is None:
+            return
+        decode = Decoder[Picture](Picture)
+        with _reading(self.path) as database:
+            for (message,) in database.execute("SELECT message FROM pictures ORDER BY time, id"):
+                yield decode(message)
+
 
 def open_run(path: str | Path) -> Run:
     """Open a run folder, or the file in it."""

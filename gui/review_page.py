@@ -15,6 +15,8 @@ from .stage import SPANS, Stage
 from .units import unit
 
 SLIDER_STEPS = 1_000_000_000
+#: No span is offered whose drawing would hold up the window, and its emergency stop.
+MAX_DRAWN_VALUES = 2_000_000
 #: Time units a second, which is about one oscillation.
 PLAY_PACE = 1.25
 
@@ -56,7 +58,9 @@ class ReviewPage(QWidget):
         )
         longer = [span for span in (160.0, 640.0, 2560.0) if span < length]
         whole = [recording.end] if recording.end > SPANS[-1] * 1.01 else []
-        self.stage.begin(recording.scene(recording.end), (*longer, *whole))
+        longest = length * MAX_DRAWN_VALUES / max(run.velocities.size, 1)
+        spans = tuple(span for span in (*longer, *whole) if span <= longest)
+        self.stage.begin(recording.scene(recording.end), spans)
         self.set_physical(self.stage.view.physical)
         self.go_to(recording.end)
 

@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..signals import stop_requests
 
     _check(arguments)
-    runs = arguments.runs.absolute()
+    runs = arguments.runs.resolve()
     station = Station(lambda name: fresh_folder(runs, name), plant_from(arguments))
     with (
         stop_requests() as signals,
@@ -73,7 +73,7 @@ def _check(arguments: argparse.Namespace) -> None:
     for file in arguments.allow_rule:
         if not file.is_file():
             raise BadInput(f"--allow-rule: there is no file {file}")
-    runs = arguments.runs.absolute()
+    runs = arguments.runs.resolve()
     nearest = next(path for path in (runs, *runs.parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise BadInput(f"--runs: {nearest} is not a folder that this user can write in")

@@ -54,7 +54,8 @@ def test_the_command_ends_with_a_summary_and_repeats_bit_for_bit(experiment, tmp
     assert sorted(file.name for file in folder.iterdir()) == ["fingerprint.png", "run.sqlite"]
     run = open_run(folder)
     assert run.outcome == "completed" and len(np.unique(run.on, axis=0)) > 1
-    assert run.picture(0).time == 0 and run.picture(9).time == pytest.approx(3)
+    assert [picture.time for picture in run.pictures()] == pytest.approx([0, 1.5, 3], abs=0.011)
+    assert run.picture(1).time == 0
     assert_same(run, simulate(run.config))
     # Neither a viewer's pictures nor slow motion may alter it.
     again = experiment(changes, {"control.speed": 0.9})
