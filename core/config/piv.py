@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .model import Config
 
 MIN_WINDOW, MAX_WINDOW = 8, 512
+MAX_VIRTUAL_SIDE = 4096
 MAX_HISTORY_PIXELS = 250_000_000
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
@@ -51,13 +52,15 @@ def _velocity_unit(value: Any) -> str:
 
 Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
 Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
-FrameSide = Annotated[Count, Field(ge=MIN_WINDOW, le=4096)]
+FrameSide = Annotated[Count, Field(ge=MIN_WINDOW, le=MAX_VIRTUAL_SIDE)]
 
 
 class Virtual(Section):
     """The camera and tracers of the virtual rig."""
 
-    frame_px: tuple[FrameSide, FrameSide] = Field((512, 512), description="[columns, rows]")
+    frame_px: tuple[FrameSide, FrameSide] | None = Field(
+        None, description="[columns, rows]; by default just large enough for the windows"
+    )
     seeding: Number = Field(0.04, gt=0, le=0.3, description="tracers per pixel")
     image_diameter_px: Number = Field(
         2.8, ge=1, le=16, description="diameter of a tracer's image, at 1/e² of its peak"

@@ -21,11 +21,10 @@ class MicroManager(LiveCamera):
             message = "Micro-Manager needs an extra: pip install 'photoloop[micro-manager]'"
             raise BadInput(message) from None
         self._core, self._number = CMMCorePlus(), -1
-        interval = config.piv.frame_interval or config.control.longest_period
         try:
             self._load(config)
             self._configure(config)
-            self._core.startContinuousSequenceAcquisition(interval * config.scales.time_s * 1e3)
+            self._core.startContinuousSequenceAcquisition(0)  # cameras ignore this interval
         except (RuntimeError, OSError, ValueError) as error:
             self.close()
             if isinstance(error, BadInput):

@@ -20,6 +20,8 @@ MAX_PENDING = 2000
 POLL_S = 0.005
 #: Listing a polled folder may take this share of the time.
 LISTING_SHARE = 0.05
+#: It is not listed for this long after a name came as expected.
+TRUST_S = 0.25
 _SHARES = ("nfs", "cifs", "smb", "fuse.", "9p", "vboxsf", "virtiofs", "afp", "ceph", "lustre")
 
 #: Size and time of last change.
@@ -119,7 +121,9 @@ class Watcher:
         listing_due_s = 0.0
         while not self._closing.wait(POLL_S):
             new = self._next_names(next(reversed(recent), ""), known)
-            if not new and time.monotonic() > listing_due_s:
+            if new:
+                listing_due_s = max(listing_due_s, time.monotonic() + TRUST_S)
+            elif time.monotonic() > listing_due_s:
                 started_s = time.monotonic()
                 new = self._unknown_names(known)
                 listing_due_s = started_s + (time.monotonic() - started_s) / LISTING_SHARE

@@ -17,12 +17,14 @@ REACH = 4.5
 class Tracers:
     """`pixels` holds each tracer's (column, row). One that leaves comes back on the far side."""
 
-    def __init__(self, settings: Virtual, random: np.random.Generator) -> None:
+    def __init__(
+        self, settings: Virtual, shape: tuple[int, int], random: np.random.Generator
+    ) -> None:
         self._settings, self._random = settings, random
         self._sigma_px = settings.image_diameter_px / 4
         # They live beyond the frame too, so that none appears or vanishes at its edge.
         self._margin_px = REACH * self._sigma_px + 2
-        self._extent_px = np.array(settings.frame_px) + 2 * self._margin_px
+        self._extent_px = np.array(shape[::-1]) + 2 * self._margin_px
         self.pixels = self._scatter(round(settings.seeding * self._extent_px.prod()))
         self._peaks = settings.brightness * random.uniform(0.7, 1.3, len(self.pixels))
 

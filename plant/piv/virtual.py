@@ -6,7 +6,9 @@ from collections import deque
 import numpy as np
 
 from ...core.config import Config
+from ...core.config.piv import MAX_VIRTUAL_SIDE
 from ...core.config.spots import Spots
+from ...core.errors import BadInput
 from ...core.messages import Picture
 from ..base import Reading
 from ..simulated import SimulatedPlant
@@ -14,6 +16,7 @@ from .correlator import Corners, Windows, inside
 from .sensors import Reporter, Sensors, delay_notice
 from .tracers import Tracers
 from .tracker import Tracker
+from .view import camera_view
 
 #: Tracers hardly move within a step, but after a switch the flow changes within about 0.04.
 #: So each step integrates the flow at Gauss's two points in time.
@@ -26,14 +29,14 @@ class VirtualRig(SimulatedPlant):
 
     def __init__(self, config: Config, start_time: float = 0.0) -> None:
         notices: list[str] = []
-        self._shape = rows, columns = config.piv.virtual.frame_px[::-1]
         self._sensors = Sensors(config)
-        self._tracker = Tracker(config, self._sensors, (rows, columns), Reporter(notices))
+        self._shape = _frame_shape(config)
+        self._tracker = Tracker(config, self._sensors, self._shape, Reporter(notices))
         # Pictures have their own noise, so that looking never changes a run.
         motion, self._shot_noise, self._picture_noise = (
             np.random.default_rng([config.plant.seed, stream]) for stream in (1, 2, 3)
         )
-        self._tracers = Tracers(config.piv.virtual, motion)
+        self._tracers = Tracers(config.piv.virtual, self._shape, motion)
         #: The decision that had acted at each frame since the middle of those in use.
         self._lights = deque([-1], maxlen=math.ceil(config.piv.delay_frames + 0.5))
         # The camera has been running in the dark, so the first reading is a full one.
@@ -85,3 +88,21 @@ class VirtualRig(SimulatedPlant):
             column, row = corners[index]
             windows[index] = self._tracers.film((column, row), (size, size), self._shot_noise)
         return windows
+
+
+def _frame_shape(config: Config) -> tuple[int, int]:
+    """(rows, columns) as configured, or else the multiples of 64 that hold all the windows."""
+    piv = config.piv
+    if piv.virtual.frame_px:
+        return piv.virtual.frame_px[::-1]
+    visited = [point for path in config.spots.paths for point in path.points]
+    points = np.vstack([Sensors(config).points, *visited])
+    reach = np.abs(camera_view(config, (1, 1)).to_source(points)).max(axis=0) + piv.window / 2 + 4
+    is_centred = not piv.calibration and piv.origin is None
+    columns, rows = (64 * math.ceil(side / 64) for side in reach * (2 if is_centred else 1))
+    if max(columns, rows) > MAX_VIRTUAL_SIDE:
+        raise BadInput(
+            f"the virtual camera would need {columns} x {rows} pixels, and has at most "
+            f"{MAX_VIRTUAL_SIDE} each way; raise piv.pixel_size"
+        )
+    return rows, columns

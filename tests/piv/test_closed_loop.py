@@ -17,7 +17,6 @@ PROBED = {
     "plant.probes": [[0, 0], [3, 3]],
     "piv.pixel_size": "0.25 um",
     "piv.window": 48,
-    "piv.virtual.frame_px": [352, 352],
     "piv.virtual.bits": 16,
     "piv.virtual.brightness": 15000,
     "piv.virtual.lifetime": 1e9,
@@ -67,6 +66,14 @@ def test_the_virtual_rig_repeats_whether_or_not_someone_looks():
     unseen, seen = (lit_readings({"piv.frame_gap": 3}, 5, look) for look in (False, True))
     assert np.array_equal([r.velocities for r in unseen], [r.velocities for r in seen])
     assert [reading.reflects for reading in seen] == [-1, -1, 0, 1, 2]
+
+
+def test_the_virtual_frame_fits_the_windows_unless_it_is_set():
+    def invalid(changes):
+        return np.isnan(lit_readings({"spots.polygon": 3, **changes}, 1)[0].velocities).tolist()
+
+    assert invalid({}) == [False] * 3
+    assert invalid({"piv.virtual.frame_px": [512, 64]}) == [False, True, True]
 
 
 def test_brownian_motion_has_the_size_that_einstein_gives():

@@ -19,6 +19,7 @@ class Column(NamedTuple):
     unit: str | None = None
 
 
+MAX_TITLE = 100
 NO_NAMES = "its header does not name the columns x, y, u and v"
 
 _POSITION = "(?:pos|position|coord|coordinate)?"
@@ -44,7 +45,7 @@ GOOD: dict[str, Callable[[Floats], Bools]] = {
 
 def parse_column(title: str) -> Column:
     """From a title such as "Velocity u [m/s]", "X mm", "x (pix)[pix]" or "u_mm/s"."""
-    title = title.strip(" \"'#%")
+    title = title.strip(" \"'#%")[:MAX_TITLE]
     bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", title)
     name = re.split(r"[\[(]", title)[0].strip()
     unit = unit_name(bracketed[-1]) if bracketed else None

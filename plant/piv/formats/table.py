@@ -11,8 +11,7 @@ from ....core.errors import BadInput
 from ....core.geometry import Floats
 from ..field import Incomplete
 
-MAX_HEADER_LINES = 500
-MAX_HEADER_LINE_LENGTH = 20_000
+MAX_HEADER_CHARACTERS = 20_000
 MAX_COLUMNS = 200
 NO_ROWS = "it has no rows of x, y, u, v"
 
@@ -64,9 +63,11 @@ def read_table(text: str) -> Table:
 
 
 def _first_row(lines: list[str]) -> int:
+    characters = 0
     for index, line in enumerate(lines):
-        if index > MAX_HEADER_LINES or len(line) > MAX_HEADER_LINE_LENGTH:
-            raise BadInput(NO_ROWS)
+        characters += len(line) + 1
+        if characters > MAX_HEADER_CHARACTERS:
+            raise BadInput(f"{NO_ROWS} in its first {MAX_HEADER_CHARACTERS:,} characters")
         cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
         numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         # A row may have empty vectors or a label, and a header may have numbers.
