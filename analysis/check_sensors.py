@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.calibration import Calibration
 from ..core.config import Config
 from ..plant import open_plant
+from ..plant.piv import view
 
-#: Assumed for a real camera: the error of one correlation, in pixels, and a tracer that is a
+#: Assumed for a real camera: the error of one correlation of 32 pixels, and a tracer that is a
 #: sphere of 1 µm in 2 mPa s. Tracers may cover this share of the interface.
 CORRELATION_ERROR_PX = 0.05
 TRACER_DIFFUSIVITY_UM2_S = 0.21
@@ -46,14 +46,14 @@ def sensing(config: Config) -> Sensing:
     if has_piv and piv.source == "vectors":
         pair_interval = piv.pair_interval or period
     delays = {}
-    if has_piv:  # a reading tells of the middle of all the frames behind it
-        delays["piv.frame_gap and piv.average"] = (pair_interval + (piv.average - 1) * period) / 2
+    if has_piv:
+        delays["piv.frame_gap and piv.average"] = piv.delay_frames * period
     if is_real:
         delays["piv.latency"] = piv.latency
     else:
         delays["plant.delay"] = control.whole_samples(plant.delay)
         delays["plant.light_delay"] = control.whole_samples(plant.light_delay)
-    pixel_size = _pixel_size(config)
+    pixel_size = view.pixel_size(config) if piv.pixel_size or piv.calibration else None
     noise: float | None
     if has_piv and not is_real:
         noise, origin = dark_noise(config), "measured on the virtual camera in the dark"
@@ -87,16 +87,10 @@ def brownian_noise(diffusivity: float, tracers: float, pair_interval: float, spa
 def _camera_noise(config: Config, pixel_size: float, period: float, pair_interval: float) -> float:
     piv, scales = config.piv, config.scales
     length_um = scales.length_m * 1e6
-    correlation = CORRELATION_ERROR_PX * pixel_size / pair_interval / math.sqrt(piv.average)
+    error_px = CORRELATION_ERROR_PX * 32 / piv.window
+    correlation = error_px * pixel_size / pair_interval / math.sqrt(piv.average)
     room = MOST_COVERAGE * (piv.window * pixel_size * length_um) ** 2 / TRACER_AREA_UM2
     tracers = max(1.0, min(piv.virtual.seeding * piv.window**2, room))
     assumed = TRACER_DIFFUSIVITY_UM2_S * scales.time_s / length_um**2
     diffusivity, span = piv.virtual.diffusivity or assumed, (piv.average - 1) * period
     return math.hypot(correlation, brownian_noise(diffusivity, tracers, pair_interval, span))
-
-
-def _pixel_size(config: Config) -> float | None:
-    if not config.piv.calibration:
-        return config.piv.pixel_size
-    pixels_per_um = Calibration.load(config.piv.calibration).pixels_per_um
-    return 1e-6 / pixels_per_um / config.scales.length_m

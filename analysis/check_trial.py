@@ -74,14 +74,15 @@ class Trial:
             "control.dwell": control.dwell,
             "control.smoothing": control.smoothing,
             "control.hysteresis": control.hysteresis / self.scale,
-            "plant.noise": (sensing.noise or 0.0) / self.scale,
-            "plant.delay": sensing.delay,
         }
         if config.is_simulated and config.plant.kind == "piv" and self._on_own_grid:
-            changes |= {"plant": config.to_dict()["plant"], "piv": config.to_dict()["piv"]}
-            changes["plant.method"] = "semi-implicit"
-        elif config.is_simulated:
-            changes["plant.dropout"] = config.plant.dropout
+            # The virtual camera brings its own noise and delay.
+            data = config.to_dict()
+            changes |= {"plant": data["plant"], "piv": data["piv"], "plant.method": "semi-implicit"}
+        else:
+            changes["plant.noise"] = (sensing.noise or 0.0) / self.scale
+            changes["plant.delay"] = sensing.delay
+            changes["plant.dropout"] = config.plant.dropout if config.is_simulated else 0.0
         return self._run(changes, sensing.period)
 
     def _fit_grid(self) -> tuple[float, float]:

@@ -75,6 +75,13 @@ def test_a_real_rig_is_judged_without_its_devices(tmp_path):
     assert "pixels" in shown
 
 
+def test_the_virtual_camera_is_measured_and_its_delay_counts_once():
+    report = check(load_config("virtual-rig", {"control.dwell": 0}))
+    assert 0.05 < report.figures["noise_to_signal"] < 0.5
+    assert report.figures["delay_ms"] == pytest.approx(5)
+    assert report.figures["rehearsal"] == "oscillation"
+
+
 def test_a_layout_too_wide_to_simulate_follows_the_law_of_distance():
     near, far = (checked({**CAMERA, "spots.diameter": size}).figures for size in (10, 1000))
     assert far["signal_um_s"] == pytest.approx(near["signal_um_s"] / 100, rel=0.2)
