@@ -9,9 +9,9 @@ __all__: list[str] = []
 def open_plant(config: Config, start_time: float = 0.0) -> Plant:
     """The configured plant. Each kind is imported only when it is asked for."""
     if config.plant.kind == "piv":
-        from . import piv
+        from .piv import open_plant as open_piv
 
-        return piv.open_plant(config, start_time)
+        return open_piv(config, start_time)
     from .simulated import SimulatedPlant
 
     return SimulatedPlant(config, start_time)

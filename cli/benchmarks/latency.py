@@ -76,7 +76,8 @@ def _ours(span_s: float) -> tuple[Floats, float]:
 def _bare_links(span_s: float) -> Floats:
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        socket = stack.enter_context(zmq.Context.instance().socket(zmq.DEALER))
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        stack.enter_context(socket)
         socket.setsockopt(zmq.RCVTIMEO, 30_000)
         socket.bind(f"ipc://{folder}/bare")
         echo = Child("echo", __name__, ["echo"])
@@ -133,7 +134,7 @@ def _echo() -> None:
 
 def _send(address: str) -> None:
     exit_with_parent()
-    socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     socket.connect(address)
     time.sleep(0.1)  # so that the first stamp does not wait for the connection
     for _ in _beats():

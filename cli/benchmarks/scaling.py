@@ -14,11 +14,12 @@ def measure(quick: bool) -> Iterator[Figure]:
     duration, repeats = (4.0, 1) if quick else (40.0, 3)
     usual: dict[str, Any] = {"control.period": 0.01, "control.duration": duration}
     base = median_run("hexagon", usual, repeats)
-    for name, changes in {
+    enlarged: dict[str, dict[str, float]] = {
         "cells": {"plant.side": 30 * 10**0.5},
         "spots": {"spots.polygon": 60},
         "duration": {"control.duration": 10 * duration},
-    }.items():
+    }
+    for name, changes in enlarged.items():
         large = median_run("hexagon", usual | changes, repeats)
         work, versus = f"ten times the {name}", "the usual size"
         met = large.loop_s <= 13 * base.loop_s

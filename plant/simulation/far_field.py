@@ -35,7 +35,8 @@ class FarField(ABC):
         self._nodes = chebyshev.chebpts1(2 * self.terms)
 
     def polynomials(self, x: Floats) -> Floats:
-        return chebyshev.chebvander(np.clip(x, -1, 1), self.terms - 1)[:, self.degrees]
+        values = chebyshev.chebvander(np.clip(x, -1, 1), self.terms - 1)
+        return values[:, self.degrees].astype(float)
 
     def _series(self, values: Floats) -> Floats:
         """The series of functions, given by their values at the nodes along the last axis."""

@@ -54,10 +54,11 @@ class Flow:
         y = grid.y[: pairs * places].reshape(pairs, places) / grid.half
         #: For the even and the odd rows: their place in a pair of rows, and their y.
         self._rows = [(slice(grid.width + 1), y[:, 0]), (slice(grid.width + 1, None), y[:, -1])]
-        self._bases = [
-            (part, *(self._far.polynomials(u).astype(np.float32) for u in (y, self._x[part])))
-            for part, y in self._rows
-        ]
+
+        def basis(u: Floats) -> Singles:
+            return np.ascontiguousarray(self._far.polynomials(u), np.float32)
+
+        self._bases = [(part, basis(y), basis(self._x[part])) for part, y in self._rows]
         self._measure = np.float32(grid.cell_area / grid.half**2)
 
     def to_modes(self, field: Singles, modes: Singles) -> None:

@@ -141,7 +141,7 @@ class Simulation:
         grid = self._model.grid
         density_b, tension = (grid.raster(self._scalar(k), PICTURE_PIXELS)[0] for k in _SCALARS[1:])
         potential, pitch = grid.raster(self._potential(), PICTURE_PIXELS)
-        velocity_y, velocity_x = np.gradient(potential, *pitch[::-1])
+        velocity_y, velocity_x = np.array(np.gradient(potential, *pitch[::-1]))
         layers = {
             "density_b": Layer.of(np.maximum(density_b, 0)),
             "tension": Layer.of(tension),
