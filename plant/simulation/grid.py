@@ -70,7 +70,7 @@ class Grid:
         last_step = math.floor(2 * self.half / self.spacing + 1e-9) - 2 * rings
         x, y = 2 * points[:, 0] / self.spacing, points[:, 1] / self.row_spacing
         # The rows on either side. Rounding away from the axes keeps ties mirror-symmetric.
-        rows = np.minimum(np.floor(np.abs(y)) + [[0], [1]], last_row).astype(np.intp)
+        rows = np.minimum(np.floor(np.abs(y)) + np.arange(2)[:, None], last_row).astype(np.intp)
         odd = rows % 2
         steps = 2 * np.floor((np.abs(x) - odd) / 2 + 0.5 + 1e-9).astype(np.intp) + odd
         steps = np.minimum(steps, last_step - (last_step - odd) % 2)
