@@ -130,6 +130,37 @@ FORMATS = {
         ),
         ("um", "um/s", None),
     ),
+    "davis tecplot with a magnitude": (
+        table(
+            [line.replace('"isV', '"Velocity |V| [m/s]", "isV') for line in DAVIS_TECPLOT],
+            marked([7, 1], [7, 0]),
+            " ",
+        ),
+        METRIC,
+    ),
+    "magnitudes in bars": (
+        table(["x,y,u,v,|V|,|curl| [1/s],valid"], marked([7, 7, 1], [7, 7, 0])),
+        UNSTATED,
+    ),
+    "a magnitude before its components": (
+        table(["x,y,V,Vx,Vy,valid"], [[x, y, 7, *rest] for x, y, *rest in marked([1], [0])]),
+        UNSTATED,
+    ),
+    "displacements before velocities": (
+        table(["x,y,dx,dy,u,v,valid"], [[x, y, 7, 7, *rest] for x, y, *rest in marked([1], [0])]),
+        UNSTATED,
+    ),
+    "row numbers without a name": (
+        table(
+            ['"x" "y" "u" "v"'], [[n, *r] for n, r in enumerate(marked([], [], (NAN, NAN)))], " "
+        ),
+        UNSTATED,
+    ),
+    "quantity over unit": (
+        table(["x/mm;y/mm;u/(m/s);v/(m/s)"], marked([], [], (NAN, NAN)), ";"),
+        METRIC,
+    ),
+    "a title of numbers": (table(["21 12 2026 16 30", "x y u v mask"], marked([0], [1])), UNSTATED),
     "empty cells and a row of units": (
         table(["x,y,u,v", "mm,mm,m/s,m/s"], marked([], [], (NAN, NAN))).replace("nan", ""),
         METRIC,

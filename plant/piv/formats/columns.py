@@ -23,13 +23,19 @@ MAX_TITLE = 100
 NO_NAMES = "its header does not name the columns x, y, u and v"
 
 _POSITION = "(?:pos|position|coord|coordinate)?"
-_MOTION = "(?:v|u|d|vel|velocity|displacement)"
-_ROLES = {
-    "x": re.compile(f"{_POSITION}x{_POSITION}"),
-    "y": re.compile(f"{_POSITION}y{_POSITION}"),
-    "u": re.compile(f"(?:vel|velocity)?u(?:vel|velocity|component)?|{_MOTION}x|x{_MOTION}"),
-    "v": re.compile(f"(?:vel|velocity)?v(?:vel|velocity|component)?|{_MOTION}y|y{_MOTION}"),
-}
+_VELOCITY = "(?:vel|velocity)?{0}(?:vel|velocity|component)?"
+#: Names of two columns, the best first. They count only as a pair: a lone U or V is a magnitude.
+_POSITIONS = [(f"{_POSITION}x{_POSITION}", f"{_POSITION}y{_POSITION}")]
+_VECTORS = [
+    (_VELOCITY.format("u"), _VELOCITY.format("v")),
+    *(
+        (f"{word}x|x{word}", f"{word}y|y{word}")
+        for word in ("(?:v|u|vel|velocity)", "(?:d|displacement)")
+    ),
+]
+_KNOWN_NAME = re.compile("|".join(name for pair in _POSITIONS + _VECTORS for name in pair))
+#: As in DaVis's "Velocity |V|", where the bars do not separate columns.
+_MAGNITUDE = re.compile(r'(?<![^\s",;])\|(\w+)\|(?![^\s",;\[(])')
 
 #: Which values of a column mark a good vector. One filled in from its neighbours is not good.
 GOOD: dict[str, Callable[[Floats], Bools]] = {
@@ -47,7 +53,7 @@ def parse_column(title: str) -> Column:
     """From a title such as "Velocity u [m/s]", "X mm", "x (pix)[pix]" or "u_mm/s"."""
     title = title.strip(" \"'#%")[:MAX_TITLE]
     bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", title)
-    name = re.split(r"[\[(]", title)[0].strip()
+    name = re.split(r"[\[(]", title)[0].strip(" /")
     unit = unit_name(bracketed[-1]) if bracketed else None
     for gap in re.finditer(r"\s+in\s+|\s*[\s_/,]\s*", name):
         if suffix := unit_name(re.sub("_(?:per_)?", "/", name[gap.end() :])):
@@ -63,17 +69,22 @@ def find_roles(columns: list[Column]) -> list[int] | None:
         unit = columns[place].unit
         return 2 if unit is None else unit.startswith("px")
 
-    places = []
-    for pattern in _ROLES.values():
-        matches = [place for place, column in enumerate(columns) if pattern.fullmatch(column.name)]
-        if not matches:
+    def matches(pattern: str) -> list[int]:
+        return [place for place, column in enumerate(columns) if re.fullmatch(pattern, column.name)]
+
+    places: list[int] = []
+    for names in (_POSITIONS, _VECTORS):
+        found = [(matches(first), matches(second)) for first, second in names]
+        pairs = [[min(each, key=rank) for each in pair] for pair in found if all(pair)]
+        if not pairs:
             return None
-        places.append(min(matches, key=rank))
+        places += min(pairs, key=lambda pair: rank(pair[0]))
     return places
 
 
 def named_columns(header: list[str]) -> list[Column] | None:
     """The columns as the header names them, if it does."""
+    header = [_MAGNITUDE.sub(r"abs \1", line) for line in header]
     text = "\n".join(header)
     if found := re.search(r"VARIABLES\s*=(.*?)(?:DATASETAUXDATA|ZONE|\Z)", text, re.I | re.S):
         titles = [title for title in re.split('[",;|\t\n]', found[1]) if title.strip()]
@@ -90,6 +101,15 @@ def named_columns(header: list[str]) -> list[Column] | None:
     return None
 
 
+def has_row_numbers(numbers: Floats, named: int) -> bool:
+    """R and pandas start each row with its number, and leave that column out of the header."""
+    if numbers.shape[1] != named + 1:
+        return False
+    first, second = numbers[:, :2].T
+    # On a grid, x rises from each row to the next only if there is a single line of y.
+    return bool((np.diff(first) > 0).all() and not (first % 1).any() and np.ptp(second) > 0)
+
+
 def refuse_unknown_names(header: list[str], width: int) -> None:
     """Columns under names that are not understood must not be taken for x, y, u, v in order."""
     lines = [line for line in header if line.strip(' "')]
@@ -97,7 +117,7 @@ def refuse_unknown_names(header: list[str], width: int) -> None:
         raise BadInput(NO_NAMES)
     titles = _titles(lines[-1]) if lines else []
     names = [parse_column(title).name for title in titles]
-    knows_one = any(pattern.fullmatch(name) for pattern in _ROLES.values() for name in names)
+    knows_one = any(_KNOWN_NAME.fullmatch(name) for name in names)
     is_row_of_names = all(names) and len(re.findall("[,;\t|]", "".join(lines[-1:]))) == width - 1
     if len(titles) == width and (knows_one or is_row_of_names):
         raise BadInput(f"its columns are {', '.join(titles):.100}; four must be named x, y, u, v")

@@ -9,6 +9,7 @@ from ..field import Description
 from .columns import (
     Column,
     find_roles,
+    has_row_numbers,
     named_columns,
     parse_column,
     refuse_unknown_names,
@@ -55,6 +56,8 @@ def _plain(header: str, table: Table) -> Dialect:
         refuse_unknown_names(table.header, table.numbers.shape[1])
         name, columns = unnamed_columns(table.numbers)
         return Dialect(Description(name), columns, zero_is_missing=name == "OpenPIV for Matlab")
+    if has_row_numbers(table.numbers, len(columns)):
+        columns = [Column(""), *columns]
     names = {column.name for column in columns}
     if not re.search(r"VARIABLES\s*=", header, re.I):
         return Dialect(Description("OpenPIV" if "mask" in names else "table"), columns)

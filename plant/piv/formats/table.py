@@ -68,16 +68,27 @@ def _first_row(lines: list[str]) -> int:
         characters += len(line) + 1
         if characters > MAX_HEADER_CHARACTERS:
             raise BadInput(f"{NO_ROWS} in its first {MAX_HEADER_CHARACTERS:,} characters")
-        cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+        cells = _words(line)
         numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         # A row may have empty vectors or a label, and a header may have numbers.
         is_wide = len(cells) >= 4 or len(re.findall("[,;\t]", line)) >= 3
         if is_wide and numeric >= max(2, 0.6 * len(cells)) and not line.startswith(("#", "%")):
             if len(cells) > 2 * MAX_COLUMNS:
                 raise BadInput(f"it has more than the limit of {MAX_COLUMNS} columns")
-            if numeric >= 4 or _NUMERIC.fullmatch(cells[0]):
+            is_row = numeric >= 4 or _NUMERIC.fullmatch(cells[0])
+            if is_row and not _starts_with_names(lines[index + 1 : index + 4]):
                 return index
     raise Incomplete(NO_ROWS)
+
+
+def _words(line: str) -> list[str]:
+    return [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+
+
+def _starts_with_names(lines: list[str]) -> bool:
+    """What stands above the columns' names is a title, even if it is all numbers, like a date."""
+    words = next(filter(None, (_words(line[:MAX_HEADER_CHARACTERS]) for line in lines)), [])
+    return len(words) >= 4 and not any(map(_NUMERIC.fullmatch, words))
 
 
 def _separator(row: str) -> str | None:
