@@ -36,7 +36,9 @@ def check(settings: dict[str, Any], folder: Path) -> Config:
     settings = copy.deepcopy(settings)
     version = settings.pop("version", CONFIG_VERSION)
     if version != CONFIG_VERSION:
-        message = f"is {version!r}, and this photoloop reads version {CONFIG_VERSION}; upgrade it"
+        message = f"is {version!r}, and this photoloop reads version {CONFIG_VERSION}"
+        is_newer = isinstance(version, int) and version > CONFIG_VERSION
+        message += "; upgrade it" if is_newer else f"; write version = {CONFIG_VERSION}"
         raise ConfigError([Mistake("version", message)])
     context = {"scales": _scales(settings), "folder": folder}
     found: dict[str, Mistake] = {}
@@ -95,6 +97,8 @@ def _explain(error: ErrorDetails) -> Mistake:
         message = f"{error['input']!r} is not known; {suggest(str(error['input']), choices)}"
     elif kind == "model_type":
         message = f"must be a section, written [{'.'.join(path)}]"
+    elif kind == "tuple_type" and str(error["input"]).startswith("["):
+        message = 'is not a valid list; in one, text and units go in quotes: [["60 um", 0]]'
     elif kind == "tuple_type" or (kind == "missing" and isinstance(error["loc"][-1], int)):
         message = "has the wrong shape; a list is written [1, 2], and points [[x, y], [x, y]]"
     elif kind in ("too_long", "too_short"):

@@ -50,7 +50,12 @@ def _velocity_unit(value: Any) -> str:
     return name if "/" in name else f"{name}/frame"
 
 
+def _serial_number(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
 Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
+FOLDER_SOURCES = ("vectors", "images")
 Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
 FrameSide = Annotated[Count, Field(ge=MIN_WINDOW, le=MAX_VIRTUAL_SIDE)]
 
@@ -140,7 +145,7 @@ class Piv(Section):
         0.1, gt=0, le=1, description="largest share of a window that may be saturated"
     )
 
-    camera: str | None = Field(
+    camera: Annotated[str, BeforeValidator(_serial_number)] | None = Field(
         None, description='serial number of a Basler camera, or "emulated"; "demo" in Micro-Manager'
     )
     exposure: Interval | None = Field(None, description="exposure time of a live camera")
@@ -152,7 +157,7 @@ class Piv(Section):
     @property
     def is_live(self) -> bool:
         """Whether readings come at their own pace."""
-        in_folder = self.source in ("vectors", "images")
+        in_folder = self.source in FOLDER_SOURCES
         return self.watch if in_folder else self.source in ("micro-manager", "basler")
 
     @property
@@ -187,13 +192,16 @@ class Piv(Section):
         }.get(self.source)
         if needed and not self.path:
             yield Mistake("piv.path", f'piv.source = "{self.source}" needs {needed}', source)
-        if self.watch and not self.is_live:
+        if self.watch and self.source not in FOLDER_SOURCES:
             yield Mistake("piv.watch", "applies to folders of vectors or images only", source)
         if self.source != "vectors" and not (self.pixel_size or self.calibration):
             message = 'a camera needs this, such as "0.4 um", or else piv.calibration'
             yield Mistake("piv.pixel_size", message, (*source, "piv.calibration"))
         if self.source == "images" and self.watch and not self.frame_interval:
             yield Mistake("piv.frame_interval", 'watched images need it, such as "10 ms"')
+        if self.source != "vectors" and self.flip_v:
+            message = "applies to vector files only; for a camera, see piv.mirrored"
+            yield Mistake("piv.flip_v", message, source)
         if self.source == "vectors" and self.frame_gap != 1:
             message = "applies to cameras only; for vector files, set it in the PIV software"
             yield Mistake("piv.frame_gap", message, source)

@@ -1,5 +1,6 @@
 """What all sections of the configuration share: value types and the report of a mistake."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -56,7 +57,10 @@ def _lower(value: Any) -> Any:
 def _locate(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | Path) or not info.context:
         return value
-    return str(info.context["folder"] / Path(value).expanduser())
+    if "\0" in str(value):
+        raise BadInput("is not a path")
+    # Unlike Path.expanduser, this leaves a name such as "~old" alone if there is no such user.
+    return str(info.context["folder"] / os.path.expanduser(value))
 
 
 Number = Annotated[float, BeforeValidator(_number)]

@@ -157,3 +157,25 @@ def test_any_settings_give_a_config_or_a_message(changes):
         assert str(error)
     else:
         assert load_config(config.to_dict()).to_dict() == config.to_dict()
+
+
+def test_a_path_may_start_with_a_tilde_that_is_no_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert load_config(None, {"piv.path": "~old data/a"}).piv.path == f"{tmp_path}/~old data/a"
+    assert "piv.path" in mistakes({"piv": {"path": "a\0"}})
+
+
+def test_a_serial_number_needs_no_quotes():
+    assert load_config(None, parse_changes(["piv.camera=40012345"])).piv.camera == "40012345"
+
+
+def test_a_list_with_bare_units_and_a_quoted_version_name_their_fix():
+    with pytest.raises(ConfigError, match="units go in quotes"):
+        load_config(None, parse_changes(["plant.probes=[[60 um, 0]]"]))
+    assert "write version = 1" in mistakes({"version": "1"})["version"]
+
+
+def test_keys_that_a_camera_would_ignore_are_mistakes():
+    piv = {"source": "basler", "pixel_size": "1 um", "flip_v": True, "watch": True}
+    found = mistakes({"plant": {"kind": "piv"}, "piv": piv, "control": {"clock": "realtime"}})
+    assert set(found) == {"piv.flip_v", "piv.watch"}
