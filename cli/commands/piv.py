@@ -51,6 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     import numpy as np
 
+    from ...drivers.cameras.images import is_image
     from ...plant.piv.inspection import at_spots
 
     points = np.array([_point(text) for text in arguments.at]).reshape(-1, 2)
@@ -58,15 +59,16 @@ def run(arguments: argparse.Namespace) -> None:
         raise BadInput("--plot needs a file name that ends in .png, .pdf or .svg")
     if arguments.plot:
         require_new(arguments.plot)
-    config = _config(arguments)
-    source = _open(arguments, config)
+    has_images = is_image(arguments.file)
+    config = _config(arguments, has_images)
+    source = _open(arguments, config, has_images)
     result = {"points": source.at(points), **source.facts}
     with_spots = bool(arguments.config or arguments.set)
     if with_spots:
         result["spots"] = at_spots(source, config)
     if arguments.plot:
         _plot(arguments, source, points, config if with_spots else None)
-    print(json.dumps(result) if arguments.json else _as_text(result))
+    print(json.dumps(result) if arguments.json else _as_text(result, config))
 
 
 def _calibrate(pairs: Path, target: Path) -> None:
@@ -88,23 +90,25 @@ def _point(text: str) -> tuple[float, float]:
     return x, y
 
 
-def _config(arguments: argparse.Namespace) -> "Config":
+def _config(arguments: argparse.Namespace, has_images: bool) -> "Config":
     from ...core.config import load_config, parse_changes
 
     # Settings given alone describe this file, so the spots need not fit a simulation's grid.
-    base = {"plant": {"kind": "piv"}, "piv": {"path": str(arguments.file)}}
+    source = "images" if has_images and arguments.set else "vectors"  # images need a scale
+    base = {"plant": {"kind": "piv"}, "piv": {"source": source, "path": str(arguments.file)}}
     return load_config(arguments.config or base, parse_changes(arguments.set))
 
 
-def _open(arguments: argparse.Namespace, config: "Config") -> "VectorFile | ImagePair":
+def _open(
+    arguments: argparse.Namespace, config: "Config", has_images: bool
+) -> "VectorFile | ImagePair":
     from ...core.config.piv import MAX_WINDOW, MIN_WINDOW
-    from ...drivers.cameras.images import is_image
     from ...plant.piv.inspection import ImagePair, VectorFile
 
     window = config.piv.window if arguments.window is None else arguments.window
     if not MIN_WINDOW <= window <= MAX_WINDOW:
         raise BadInput(f"--window must be from {MIN_WINDOW} to {MAX_WINDOW} pixels")
-    if is_image(arguments.file):
+    if has_images:
         return ImagePair(arguments.file, arguments.second, window, config)
     if arguments.second:
         raise BadInput(f"{arguments.file} is not an image; give one vector file, or two images")
@@ -132,13 +136,15 @@ def _plot(
     plot(arguments.plot, backdrop, points, (config, source.view(config)) if config else None)
 
 
-def _as_text(result: dict[str, Any]) -> str:
+def _as_text(result: dict[str, Any], config: "Config") -> str:
     tables = [rows for key in ("points", "spots") if (rows := result.pop(key, None))]
     lines = []
     for key, value in result.items():
-        needs_key = value is None and key != "pair_interval_s"
         shown = " to ".join(map(_cell, value)) if isinstance(value, list) else _cell(value)
-        lines.append(f"{key:<17}{f'not stated; a run needs piv.{key}' if needs_key else shown}")
+        if value is None and key != "pair_interval_s":
+            given = getattr(config.piv, key)
+            shown = f"{given}, from piv.{key}" if given else f"not stated; a run needs piv.{key}"
+        lines.append(f"{key:<17}{shown}")
     for rows in tables:
         headings = [heading for heading in _HEADINGS if heading in rows[0]]
         lines += ["", "".join(f"{heading:>13}" for heading in headings)]

@@ -97,6 +97,8 @@ class ImageFolder(Camera):
         super().__init__()
         folder = Path(config.piv.path or "")
         files = list_series(folder, config.piv.pattern, SUFFIXES, self.notices)
+        if _is_stack(files[0]):
+            raise BadInput(f"{files[0]} holds several frames; set piv.path to that one file")
         interval_s = seconds(config, config.piv.frame_interval)
         if interval_s is None:
             raise BadInput(f"{folder} {NO_INTERVAL}")
@@ -168,6 +170,13 @@ def _explained(path: Path) -> Iterator[None]:
     except Exception as error:  # decoders raise many unrelated types
         cause = getattr(error, "strerror", None) or "it is cut short, or not a usable image"
         raise BadInput(f"cannot read {path}: {cause}") from None
+
+
+def _is_stack(path: Path) -> bool:
+    """A second page of another size is only a thumbnail."""
+    with contextlib.suppress(BadInput):
+        return bool(read_image(path, page=1).shape == read_image(path).shape)
+    return False
 
 
 def _seek(picture: Image.Image, page: int) -> bool:

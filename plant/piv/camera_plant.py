@@ -12,7 +12,7 @@ from ...drivers.cameras import open_camera
 from ...drivers.cameras.base import Frame
 from ..base import EndOfSeries, Plant, Reading
 from .correlator import correlate, cut_windows
-from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws
+from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws, recording_notice
 from .tracker import Tracker
 from .view import camera_view
 
@@ -111,7 +111,7 @@ class CameraPlant(Plant):
         cause = "the frame gap and averaging"
         self.notices.append(delay_notice(config, interval_s, cause))
         if not self.self_paced:
-            self.notices.append("this is a recording, so the light has no effect on the velocities")
+            self.notices.append(recording_notice(config, "images"))
 
     def _take(self, timeout_s: float) -> bool:
         """Cut the windows from the next frame. Returns whether there was one."""

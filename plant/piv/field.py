@@ -94,6 +94,10 @@ class VectorField:
     def centre(self) -> Floats:
         return np.array([self.x[0] + self.x[-1], self.y[0] + self.y[-1]]) / 2
 
+    @property
+    def size(self) -> Floats:
+        return np.array([np.ptp(self.x), np.ptp(self.y)])
+
     def contains(self, points: Floats) -> Bools:
         return _locate(self.x, points[:, 0])[2] & _locate(self.y, points[:, 1])[2]
 

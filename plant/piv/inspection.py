@@ -61,6 +61,9 @@ class ImagePair:
         self.image = read_image(first)
         self._later = read_image(second) if second else read_image(first, page=1)
         self.window, self._limits = window, limits_of(config)
+        piv = config.piv
+        interval = piv.frame_interval or config.control.longest_period
+        self._apart = piv.pair_interval or interval * (piv.frame_gap if second else 1)
         rows, columns = self.image.shape
         if self._later.shape != self.image.shape:
             other = f"{self._later.shape[1]} x {self._later.shape[0]}"
@@ -99,9 +102,7 @@ class ImagePair:
         return camera_view(config, self.image.shape)
 
     def to_reduced(self, config: Config) -> Floats:
-        piv = config.piv
-        interval = piv.frame_interval or config.control.longest_period
-        return self.view(config).inverse / (piv.pair_interval or interval * piv.frame_gap)
+        return self.view(config).inverse / self._apart
 
 
 def at_spots(source: VectorFile | ImagePair, config: Config) -> list[Facts]:

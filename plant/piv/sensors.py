@@ -86,3 +86,11 @@ def delay_notice(config: Config, interval_s: float, cause: str) -> str:
     delay_s = config.piv.delay_frames * interval_s
     reduced = delay_s / config.scales.time_s
     return f"{cause} delay the velocities by {delay_s * 1e3:.3g} ms ({reduced:.3g} time units)"
+
+
+def recording_notice(config: Config, what: str) -> str:
+    duration_s = config.control.duration * config.scales.time_s
+    return (
+        f"this is a recording of {what}, so the light has no effect on the velocities; "
+        f"at most its first {duration_s:.4g} s are played (control.duration)"
+    )

@@ -13,10 +13,10 @@ from ...core.geometry import Floats
 from ...core.messages import Layer, Picture
 from ...drivers.cameras.series import frame_numbers, list_series
 from ..base import EndOfSeries, Plant, Reading
-from .field import VectorField
+from .field import ON_NODE, VectorField
 from .formats import SUFFIXES, read_vectors
 from .intake import STOPS_SHORT, Intake, Verdict, judge
-from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws
+from .sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws, recording_notice
 from .view import View, field_view, velocity_map
 
 PICTURE_SIDE = 96
@@ -32,6 +32,7 @@ class _VectorPlant(Plant):
         self._field: VectorField | None = None
         self._placed: tuple[View, Floats] | None = None
         self._placed_for: object = None
+        self._first_size = np.zeros(2)
         self._interval = config.piv.frame_interval or config.control.longest_period
         if config.piv.average > 1:
             interval_s = self._interval * config.scales.time_s
@@ -56,12 +57,24 @@ class _VectorPlant(Plant):
         about = field.about
         kind = about.length_unit, about.velocity_unit, about.y_axis, about.x_reversed
         if self._placed and self._placed_for == kind:
+            self._check_origin(field, self._placed[0])
             return self._placed[0], velocity_map(self._config, about, self._placed[0])
-        view = field_view(self._config, field)
+        view, self._first_size = field_view(self._config, field), field.size
         self._placed, self._placed_for = (view, velocity_map(self._config, about, view)), kind
         for index in np.flatnonzero(~field.contains(view.to_source(self._sensors.points))):
             self._report(f"{self._sensors.names[index]} is outside the vector field")
         return self._placed
+
+    def _check_origin(self, field: VectorField, view: View) -> None:
+        """If the first file lacked its outer rows, its centre was not that of the field."""
+        piv = self._config.piv
+        has_grown = (field.size > self._first_size * (1 + ON_NODE)).any()
+        has_moved = (np.abs(field.centre - view.offset) > ON_NODE * field.size).any()
+        if has_grown and has_moved and not (piv.origin or piv.calibration):
+            self._report(
+                "the origin is off centre",
+                "it is the centre of the first file, and later ones reach further; set piv.origin",
+            )
 
     def _reading(self, field: VectorField | None, reflects: int) -> Reading:
         """Invalid wherever the newest file is; older invalid vectors are left out of the mean."""
@@ -95,10 +108,8 @@ class VectorSeries(_VectorPlant):
         self._files = ((file, number) for file, number in numbered if number >= first)
         self._start_time, self._decision = start_time, -1
         self._number: int | None = None
-        self.notices.append(
-            f"this is a recording of {len(files):,} {self._field.about.format} files, "
-            "so the light has no effect on the velocities"
-        )
+        what = f"{len(files):,} {self._field.about.format} files"
+        self.notices.append(recording_notice(config, what))
         if self._zero_s is None and not config.piv.frame_interval:
             self.notices.append(
                 "the files count as control.period apart; or set piv.frame_interval"

@@ -288,3 +288,11 @@ def test_micro_managers_demo_camera(tmp_path):
 def test_micro_manager_refuses_a_setting_by_name():
     with pytest.raises(BadInput, match=r"piv\.properties: Binning cannot be 7"):
         piv_plant(micro_manager(properties=[["Binning", 7]]))
+
+
+def test_a_folder_of_stacks_is_not_read_as_their_first_pages(tmp_path):
+    first, second, third, fourth = map(Image.fromarray, frames(range(4)))
+    first.save(tmp_path / "part_1.tif", save_all=True, append_images=[second])
+    third.save(tmp_path / "part_2.tif", save_all=True, append_images=[fourth])
+    with pytest.raises(BadInput, match=r"part_1\.tif holds several frames"):
+        piv_plant(folder(tmp_path))

@@ -49,6 +49,18 @@ def test_images_in_pixels_right_and_down_with_the_spots_on_top(pair, tmp_path):
 def test_the_summary_names_the_keys_that_a_run_needs(vectors, capsys):
     assert main(["piv", str(vectors), "--at", "0,0"]) == 0
     assert "a run needs piv.y_axis" in capsys.readouterr().out
+    assert main(["piv", str(vectors), "--set", "piv.y_axis=up"]) == 0
+    assert "up, from piv.y_axis" in capsys.readouterr().out
+
+
+def test_two_files_are_a_frame_gap_apart_and_two_pages_one_frame(pair, tmp_path, capsys):
+    with Image.open(pair[0]) as first, Image.open(pair[1]) as second:
+        first.save(tmp_path / "stack.tif", save_all=True, append_images=[second])
+    keys = ["--set=piv.pixel_size=2 um", "--set=piv.frame_interval=1 s", "--set=piv.frame_gap=2"]
+    for files, expected in ((pair, 2.3), ([tmp_path / "stack.tif"], 4.6)):
+        assert main(["piv", *map(str, files), *keys, "--json"]) == 0
+        spot = json.loads(capsys.readouterr().out)["spots"][0]
+        assert spot["sensed_um_s"] == pytest.approx(expected, abs=0.1)
 
 
 def test_making_a_calibration(tmp_path):

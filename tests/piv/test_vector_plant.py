@@ -235,3 +235,18 @@ def test_the_section_survives_being_stored():
     config = load_config("virtual-rig", {"piv.properties": properties, "piv.velocity_unit": "µm"})
     assert load_config(config.to_dict()) == config
     assert (config.piv.velocity_unit, config.is_simulated) == ("um/frame", True)
+
+
+@pytest.mark.parametrize(("keys", "told"), [({}, True), ({"origin": [0, 0]}, False)])
+def test_a_first_file_that_lacks_its_last_rows_does_not_shift_the_origin_unsaid(
+    tmp_path, keys, told
+):
+    piv = write(tmp_path, plain(grid_rows(ys=(-1.5, 0))), plain(grid_rows())) | UP | keys
+    with piv_plant(piv) as plant:
+        play(plant)
+    assert ("set piv.origin" in " ".join(plant.notices)) == told
+
+
+def test_a_recording_says_how_much_of_it_is_played(tmp_path):
+    with piv_plant(write(tmp_path, plain(grid_rows())) | UP, control={"duration": 3}) as plant:
+        assert "first 3 s are played (control.duration)" in " ".join(plant.notices)
