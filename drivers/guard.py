@@ -21,7 +21,10 @@ ATTEMPTS = 3
 
 
 def start_guard(config: Config, with_gate: bool) -> Child:
-    orders = json.dumps([config.to_dict(), with_gate])
+    settings = config.to_dict()
+    for key in ("rule", "parameters", "stages"):  # they can outgrow a command line
+        settings["control"].pop(key, None)
+    orders = json.dumps([settings, with_gate])
     guard = Child("light guard", "photoloop.drivers.guard", [orders])
     try:
         guard.announcement()
@@ -34,7 +37,7 @@ def start_guard(config: Config, with_gate: bool) -> Child:
 def main() -> None:
     settings, with_gate = json.loads(sys.argv[1])
     del settings["version"]
-    config = Config.model_validate(settings)  # checked already, and a user's rule stays unloaded
+    config = Config.model_validate(settings)  # checked already
     jobs = [lambda: LaserBank(config.light, [], never).close()]
     if with_gate:
         jobs.append(lambda: open_gate(config, never).close())

@@ -88,7 +88,7 @@ def test_a_killed_controller_leaves_no_laser_or_firmata_pin_on(
     assert all(wire.device.emitting for wire in wires)
     controller.kill()
     wait_for(lambda: not chip.lit() and not any(wire.device.enabled for wire in wires))
-    # Its helpers share its stderr, so this waits until the last of them has ended.
+    # Its children share its stderr, so this waits until the last of them has ended.
     assert "may be on" not in controller.stderr.read()
 
 

@@ -8,7 +8,9 @@ import pytest
 import serial
 
 from photoloop.core import BadInput, Fault, load_config
+from photoloop.core.config.rules import MAX_STEPS
 from photoloop.drivers import serial_gate
+from photoloop.drivers.guard import start_guard
 from photoloop.drivers.protocol import Kind, State, encode
 from support.command import wait_for
 from support.wires import PlayedBoard, Wire, in_pieces, late
@@ -204,3 +206,11 @@ def test_a_faster_pace_in_mid_run_is_refused(board, open_rig):
 def test_richer_light_is_refused_by_key_before_a_real_gate_is_opened(open_rig, key, value):
     with pytest.raises(BadInput, match=f"spots.{key} asks for"):
         open_rig({f"spots.{key}": value}, port="/dev/absent")
+
+
+def test_the_guard_starts_beside_the_longest_schedule():
+    steps = {"lit": [[1, 2, 3, 4, 5, 6]] * MAX_STEPS}
+    config = load_config({"control": {"rule": "schedule", "parameters": steps}})
+    guard = start_guard(config, with_gate=False)
+    assert guard.death() is None
+    guard.stop()
