@@ -27,7 +27,7 @@ class Admission:
         self._rule_files = None if rule_files is None else {file.resolve() for file in rule_files}
         self._name = secrets.randbits(62) + 1
         self._seen: dict[int, None] = {}
-        self._emergency_s = 0.0
+        self._stopped_s = 0.0
 
     def stamp(self) -> tuple[int, float]:
         return self._name, time.monotonic()
@@ -44,11 +44,13 @@ class Admission:
     def require_current(self, request: Request) -> None:
         name, issued_s = request.stamp
         if isinstance(request.body, requests.EmergencyStop):
-            self._emergency_s = time.monotonic()
+            self._stopped_s = time.monotonic()
         elif name != self._name or not 0 <= time.monotonic() - issued_s <= COMMAND_LIFE_S:
             raise BadInput("this command is out of date, and is not carried out; send it again")
-        elif issued_s < self._emergency_s and isinstance(request.body, _TOWARD_LIGHT):
-            raise BadInput("an emergency stop has overtaken this command")
+        elif isinstance(request.body, requests.Stop):
+            self._stopped_s = time.monotonic()
+        elif issued_s < self._stopped_s and isinstance(request.body, _TOWARD_LIGHT):
+            raise BadInput("a stop has overtaken this command")
 
     def loaded(self, load: requests.Load) -> Config:
         if not _RUN_NAME.fullmatch(load.name):

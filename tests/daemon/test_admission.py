@@ -95,6 +95,12 @@ def test_an_emergency_stop_overtakes_a_resume_that_is_on_its_way(client, board, 
     assert (client.status().state, board.lit()) == ("fault", 0)
 
 
+def test_a_stop_overtakes_a_load_that_is_on_its_way(client, ask):
+    load = request(requests.Load(config_of(LIT).to_dict()), ask(request(requests.Ask())).stamp)
+    client.stop()
+    assert "overtaken" in ask(load).error and client.status().state == "idle"
+
+
 @pytest.mark.parametrize(
     "name", ["../outside", "/tmp/outside", "a/b", "..", ".x", "", "a\n", "x" * 61]
 )
