@@ -1,6 +1,7 @@
 """Operate a daemon from Python."""
 
 import math
+import operator
 import re
 import secrets
 import time
@@ -67,6 +68,8 @@ class Client:
     def __init__(
         self, address: str = DAEMON_ADDRESS, key: str | Path | None = None, timeout_s: float = 5.0
     ) -> None:
+        if not timeout_s > 0:
+            raise BadInput(f"the timeout must be above 0 seconds, not {timeout_s:g}")
         self._address, self._key, self._timeout_s = address, Path(key) if key else None, timeout_s
         self._socket = network.connect(address, self._key)
         self._seen = requests.Watch()
@@ -123,7 +126,10 @@ class Client:
         self, on: Iterable[int] = (), off: Iterable[int] = (), release: Iterable[int] = ()
     ) -> Status:
         """Hold spots on or off, or release them to the rule. Spots count from 1."""
-        groups = [sorted({int(spot) for spot in spots}) for spots in (on, off, release)]
+        try:
+            groups = [sorted(set(map(operator.index, spots))) for spots in (on, off, release)]
+        except TypeError:  # int() would light spots 1 and 2 for "12"
+            raise BadInput("name the spots as a list of whole numbers, such as [1, 3]") from None
         if any(not 1 <= spot <= MAX_SPOTS for spots in groups for spot in spots):
             raise BadInput(f"spots count from 1, up to at most {MAX_SPOTS}")
         return self._command(requests.Hold(*groups))
@@ -134,16 +140,21 @@ class Client:
 
         changes = {key.strip().lower(): value for key, value in changes.items()}
         if "control.rule" in changes:  # the daemon's working folder is not ours
-            changes["control.rule"] = full_name(changes["control.rule"], Path.cwd())
+            try:
+                changes["control.rule"] = full_name(changes["control.rule"], Path.cwd())
+            except BadInput as error:
+                raise BadInput(f"control.rule: {error}") from None
         return self._command(requests.Change(changes))
 
     def note(self, text: str) -> Status:
         if not 0 < len(text) <= requests.MAX_NOTE_CHARACTERS:
             raise BadInput(f"a note has 1 to {requests.MAX_NOTE_CHARACTERS:,} characters")
-        return self._command(requests.Note(text.encode(errors="replace").decode()))
+        return self._command(requests.Note(requests.sendable(text)))
 
     def wait(self, timeout_s: float = math.inf) -> Status:
         """Wait until the run has ended or has a fault."""
+        if not timeout_s >= 0:
+            raise BadInput(f"the timeout must be 0 seconds or more, not {timeout_s:g}")
         deadline_s = time.monotonic() + timeout_s
         while (status := self.status()).busy or status.state not in ("idle", "fault"):
             if time.monotonic() > deadline_s:
@@ -189,7 +200,7 @@ class Client:
         data = _encoded(request)
         try:
             self._socket.send(data, zmq.NOBLOCK)
-            reply = self._reply_to(request.number, stamp[0])
+            reply = self._reply_to(request)
         except BaseException as error:
             self._socket.close()  # so that nothing unsent reaches a daemon that comes up later
             if isinstance(error, zmq.Again):
@@ -199,24 +210,27 @@ class Client:
             raise (BadInput if reply.bad_input else Fault)(reply.error)
         return reply
 
-    def _reply_to(self, number: int, daemon: int) -> Reply:
-        """A command is waited for as long as `daemon`, which took it, shows that it is alive."""
+    def _reply_to(self, request: Request) -> Reply:
+        """A command is waited for as long as the daemon that took it shows that it is alive."""
+        is_command = isinstance(request.body, requests.Command)
+        daemon = request.stamp[0]
         started_s = heard_s = time.monotonic()
         while time.monotonic() - started_s < COMMAND_TIMEOUT_S:
-            if self._socket.poll(math.ceil(self._timeout_s * 250)):
+            if self._socket.poll(math.ceil(250 * min(self._timeout_s, 4.0))):
                 try:
                     reply = _decode(self._socket.recv())
                 except BadMessage as error:
                     raise Fault(f"{self._address} cannot be understood: {error}") from None
-                if reply.number in (number, 0):
+                if reply.number in (request.number, 0):
                     return reply
-                if reply.number == _PING and daemon:
+                if reply.number == _PING and is_command:
+                    daemon = daemon or reply.stamp[0]  # an emergency stop has no stamp
                     if reply.stamp[0] != daemon:
                         raise Fault(f"the daemon at {self._address} has restarted meanwhile")
                     heard_s = time.monotonic()
             elif time.monotonic() - heard_s > self._timeout_s:
                 break
-            elif daemon:
+            elif is_command:
                 self._socket.send(encode(Request(_PING, requests.Ask())), zmq.NOBLOCK)
         raise self._silence()
 

@@ -114,7 +114,7 @@ class Desk:
         error: PhotoloopError | None = None,
         news: News | None = None,
     ) -> None:
-        text = str(error or "")[:10_000].encode(errors="replace").decode()
+        text = requests.sendable(str(error or "")[:10_000])
         if error and time.monotonic() - self._logged_s > REFUSAL_LOG_INTERVAL_S:
             self._logged_s = time.monotonic()
             _log.warning("a request was not carried out: %r", text[:300])

@@ -17,7 +17,7 @@ import numpy as np
 from ..core.config import Config
 from ..core.geometry import Floats
 from ..core.messages import Measurement, Picture
-from ..core.requests import Entry, News, Watch, live_dtype
+from ..core.requests import Entry, News, Watch, live_dtype, sendable
 from .journal import Observer
 
 RING_SAMPLES = 16_384
@@ -84,7 +84,7 @@ class Feed(Observer):
         if kind == "resume":  # a rate must not span the break
             self._resumed_at, self._health = self.samples, Health()
         self._event_count += 1
-        self._events.append((self._event_count, Entry(self._time, kind, message)))
+        self._events.append((self._event_count, Entry(self._time, kind, sendable(message))))
         # Escaped, so that a note cannot pass for a line of the log.
         line = message if message.isprintable() else repr(message)
         _log.log(_LEVELS.get(kind, logging.INFO), "%s", f"{kind}: {line}" if line else kind)

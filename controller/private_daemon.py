@@ -8,6 +8,7 @@ import tempfile
 import threading
 from pathlib import Path
 
+from ..core.errors import Fault
 from ..core.network import bound_address
 from ..core.processes import Child, announce, exit_with_parent
 from ..core.runfile import fresh_folder
@@ -65,6 +66,9 @@ def main(runs: str, first: str = "") -> None:
         with listen(f"ipc://{folder}/daemon") as socket:
             announce(bound_address(socket))
             serve(socket, Station(place), None, lambda: reasons[0] if reasons else "")
+    except Fault as fault:  # no window is left to show it
+        print(f"photoloop: {fault}", file=sys.stderr, flush=True)
+        sys.exit(1)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
         finished.set()

@@ -87,9 +87,9 @@ class Station:
         return Status(
             state="idle" if state == "finished" else state,
             busy=self._busy,
-            cause=experiment.cause,
+            cause=requests.sendable(experiment.cause),
             outcome=experiment.outcome,
-            folder=str(experiment.folder.absolute()),
+            folder=requests.sendable(str(experiment.folder.absolute())),
             rule=config.control.rule,
             spots=config.spots.count,
             time=experiment.time,
@@ -109,16 +109,18 @@ class Station:
         )
 
     def serve(self, quitting: Callable[[], str]) -> None:
-        """Run until `quitting` gives a reason, and end dark."""
+        """Run until `quitting` gives a reason, and end dark. Raises a Fault if the end fails."""
         self._quitting = quitting
         try:
             while not quitting():
                 self._turn()
         finally:
-            if self._run:
-                self._run[0].finish("stopped", quitting())
-            for job in (*_drain(self._stops), *_drain(self._jobs)):
-                job.done(Fault("the daemon is shutting down"))
+            try:
+                if self._run:
+                    _finish(self._run[0], quitting())
+            finally:
+                for job in (*_drain(self._stops), *_drain(self._jobs)):
+                    job.done(Fault("the daemon is shutting down"))
 
     def _turn(self) -> None:
         if self._stops or self._jobs:
@@ -159,10 +161,10 @@ class Station:
             self._load(job.config, command.name, by)
         elif isinstance(command, requests.EmergencyStop):
             if not is_idle:
-                self.experiment.emergency_stop(by)
+                _halt(self.experiment, by)
         elif isinstance(command, requests.Stop):
             if not is_idle:
-                self._stop(by)
+                _finish(self.experiment, f"stopped by {by}", by)
         else:
             self._steer(self.experiment, job)
 
@@ -185,13 +187,6 @@ class Station:
             case requests.Note(text):
                 experiment.record("note", text, by=job.by)
         if experiment.state == "fault" and not was_fault:
-            raise Fault(experiment.cause)
-
-    def _stop(self, by: str) -> None:
-        experiment = self.experiment
-        known = experiment.cause
-        experiment.finish("stopped", f"stopped by {by}", by)
-        if experiment.cause != known:
             raise Fault(experiment.cause)
 
     def _load(self, config: Config, name: str, by: str) -> None:
@@ -219,6 +214,22 @@ def as_refusal(error: Exception) -> PhotoloopError:
         return error
     _log.debug("a request failed", exc_info=error)
     return Fault(f"unexpected {type(error).__name__}: {error}")
+
+
+def _finish(experiment: Experiment, reason: str, by: str = "") -> None:
+    """Raises a Fault if a device does not confirm its "off", or the run cannot be written."""
+    known = experiment.cause
+    experiment.finish("stopped", reason, by)
+    if experiment.cause != known:
+        raise Fault(experiment.cause)
+
+
+def _halt(experiment: Experiment, by: str) -> None:
+    """The emergency stop. Raises a Fault if a device does not confirm its "off"."""
+    known = experiment.cause
+    experiment.emergency_stop(by)
+    if experiment.cause not in (known, f"emergency stop by {by}"):
+        raise Fault(experiment.cause)
 
 
 def _drain(jobs: deque[Job]) -> list[Job]:

@@ -152,6 +152,11 @@ class Reply(Message):
     news: News | None = None
 
 
+def sendable(text: str) -> str:
+    """A file's name or a command line may hold bytes that are not UTF-8, and a message may not."""
+    return text.encode(errors="replace").decode()
+
+
 def live_dtype(spots: int) -> np.dtype[np.void]:
     """One sample as viewers get it. A margin is NaN where the rule gives none."""
     return np.dtype(

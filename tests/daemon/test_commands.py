@@ -62,6 +62,9 @@ def test_a_refused_command_changes_nothing(client, board):
     refusals = {
         "stop it first": lambda: client.load("pair"),
         "from 1 to 2": lambda: client.hold(on=[3]),
+        "whole numbers": lambda: client.hold(off="12"),
+        "0 seconds or more": lambda: client.wait(float("nan")),
+        "control.rule: must be a name": lambda: client.change({"control.rule": 5}),
         "only once": lambda: client.hold(on=[1], off=[1]),
         "cannot change in mid-run": lambda: client.change({"plant.spacing": 1}),
         "did you mean control.dwell": lambda: client.change({"control.dwel": 1}),

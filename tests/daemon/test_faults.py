@@ -1,5 +1,6 @@
 """Kill, freeze and restart each process, and fill the disk."""
 
+import contextlib
 import signal
 import threading
 
@@ -83,10 +84,10 @@ def test_the_daemon_replaces_its_own_plant_and_leaves_no_orphan(serve, board):
     assert board.state == State.DISARMED
     client.resume()
     wait_for(lambda: board.lit() == 0b11)
-    helpers = descendants(daemon.process)
+    children = descendants(daemon.process)
     daemon.process.terminate()
     assert daemon.process.wait(60) == 0
-    assert board.state == State.DISARMED and all_gone(helpers)
+    assert board.state == State.DISARMED and all_gone(children)
     run = open_run(folder)
     assert (run.outcome, run.events[-1].message) == ("stopped", "stopped by SIGTERM")
 
@@ -164,3 +165,31 @@ def test_the_operator_hears_why_arming_waits_and_can_abort_it(daemon, client, bo
     wire.close()
     assert heard == ["starting"] and "emergency stop" in client.watch().events[-1].message
     assert not wire.device.enabled and board.lit() == 0
+
+
+def test_an_emergency_stop_waits_for_a_mute_laser_and_fails_naming_it(daemon, client, board):
+    with contextlib.closing(Wire(ObisModel())) as wire:
+        started(client, LIT, board.settings(), {"light.lasers": [entry(wire)]})
+        hasty = daemon.client(timeout_s=3)  # the laser's retries take longer
+        hasty.status()
+
+        def fall_silent(reply):
+            wire.on_reply = lambda request, reply: []
+            return []
+
+        wire.once(b"STAT OFF", fall_silent)
+        with pytest.raises(Fault, match=r"laser 1 .* may still be on"):
+            hasty.emergency_stop()
+    assert board.state == State.DISARMED
+
+
+def test_a_daemon_that_leaves_a_laser_on_does_not_exit_as_if_all_were_well(
+    serve, shared_plant, board
+):
+    daemon = serve("daemon", "--plant", shared_plant.address)
+    with contextlib.closing(Wire(ObisModel())) as wire:
+        started(daemon.client(), LIT, board.settings(), {"light.lasers": [entry(wire)]})
+        wire.device.ignores_off = True
+        daemon.process.terminate()
+        assert daemon.process.wait(60) == 1
+    assert "may still be on" in daemon.log.splitlines()[-1]
