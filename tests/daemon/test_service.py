@@ -1,6 +1,8 @@
 """The daemon as a system service."""
 
 import os
+import re
+import shlex
 import shutil
 import subprocess
 
@@ -55,6 +57,17 @@ def test_a_log_that_nobody_reads_does_not_block_the_loop(launch, shared_plant, b
     assert (daemon.wait(60), board.lit()) == (0, 0)
 
 
+def test_a_folder_whose_name_is_not_utf8_does_not_end_the_daemon(serve, shared_plant, board):
+    name = os.fsdecode(b"caf\xe9")
+    daemon = serve("daemon", "--plant", shared_plant.address, "--runs", name)
+    client = daemon.client()
+    assert "caf?" in started(client, LIT, board.settings())
+    assert "caf?" in client.watch().events[0].message
+    client.stop()
+    (folder,) = (daemon.folder / name).iterdir()
+    assert open_run(folder).outcome == "stopped"
+
+
 def test_a_daemon_that_cannot_work_says_so_at_once(daemon, tmp_path):
     (tmp_path / "file").touch()
     for message, words in {
@@ -71,3 +84,14 @@ def test_systemd_accepts_the_unit(tmp_path):
     unit.write_text(photoloop("daemon", "--systemd-unit").stdout)
     result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert result.returncode == 0 and "photoloop.service" not in result.stderr, result.stderr
+
+
+@pytest.mark.parametrize(("environment", "waits"), [({"MAINPID": "7"}, False), ({}, True)])
+def test_the_unit_leaves_the_guard_time_after_a_crash_and_only_then(tmp_path, environment, waits):
+    """systemd runs ExecStop before it kills anything, without MAINPID if the daemon has died."""
+    unit = photoloop("daemon", "--systemd-unit").stdout
+    words = shlex.split(re.search(r"^ExecStop=(.*)", unit, re.MULTILINE)[1].replace("$$", "$"))
+    (tmp_path / "sleep").write_text("#!/bin/sh\necho waits")
+    (tmp_path / "sleep").chmod(0o755)
+    output = subprocess.check_output(words, env={"PATH": str(tmp_path), **environment})
+    assert bool(output) == waits
