@@ -1,6 +1,7 @@
 """The window's connection to a daemon: someone else's, or one that it starts for itself.
 
-All waiting is done in threads, so the window stays alive whatever the daemon does.
+All waiting but that for its own daemon's end is done in threads, so the window stays alive
+whatever the daemon does.
 """
 
 import contextlib
@@ -15,6 +16,7 @@ from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from ..controller import Client, Status, Update
 from ..controller.private_daemon import PrivateDaemon
+from ..controller.station import as_refusal
 from ..core.errors import Fault, PhotoloopError
 from ..core.network import require_reachable
 
@@ -107,6 +109,13 @@ class Session(QObject):
                 Fault("this window is attached to no controller, so it stopped nothing")
             )
 
+    def stop_own_run(self) -> None:
+        """Before `close`, which tells nobody: raises a Fault if a device may still be on."""
+        if self.own and self._line and self.status:
+            self._line.cancel_waiting()
+            with Client(self.own.address()) as client:
+                client.stop()
+
     def close(self) -> None:
         """Detach. A daemon of our own stops its run, dark. Safe to repeat."""
         if self._line:
@@ -153,14 +162,17 @@ class _Line:
     def send(self, steps: tuple[Action, ...]) -> None:
         self._commands.put((self._generation, steps))
 
-    def interrupt(self, action: Action) -> None:
+    def cancel_waiting(self) -> None:
         self._generation += 1
+
+    def interrupt(self, action: Action) -> None:
+        self.cancel_waiting()
         # Not a daemon thread: a stop is delivered even if the window closes right after it.
         threading.Thread(target=self._carry_out, args=(None, (action,)), daemon=False).start()
 
     def close(self) -> None:
         self._closed = True
-        self._generation += 1
+        self.cancel_waiting()
         self.hungry.set()
         self.send(())
 
@@ -195,6 +207,6 @@ class _Line:
                 for step in steps:
                     if generation in (None, self._generation):
                         step(client)
-        except PhotoloopError as error:
+        except Exception as error:  # this thread must live to carry the next command
             if generation in (None, self._generation):
-                self.errors.put(error)
+                self.errors.put(as_refusal(error))

@@ -20,6 +20,7 @@ from PyQt5.QtWidgets import (
 
 from ..core.config import Config, load_config, presets
 from ..core.errors import BadInput, PhotoloopError
+from ..core.network import require_reachable
 from ..core.run import Run, open_run
 from . import theme
 from .dialogs import Banner, choose_file
@@ -96,8 +97,10 @@ class Window(QMainWindow):
             self.session.attach(address, key)
             self.show_page("Monitor")
 
+        require_reachable(address, key)
         if self.session.own and self.session.is_active:
-            self.banner.ask("Attaching stops this window's own run.", "Stop and attach", go)
+            question = "Attaching stops this window's own run."
+            self.banner.ask(question, "Stop and attach", lambda: self._stop_then(go))
         else:
             go()
 
@@ -124,11 +127,17 @@ class Window(QMainWindow):
             *(["discards the unsaved set-up"] if self.setup.is_unsaved else []),
         ]
         answer = "Stop and close" if is_running else "Close"
-        self.banner.ask(f"Closing the window {'; and '.join(losses)}.", answer, self.close_now)
+        question = f"Closing the window {'; and '.join(losses)}."
+        self.banner.ask(question, answer, lambda: self._stop_then(self.close_now))
 
     def close_now(self) -> None:
         self._may_close = True
         self.close()
+
+    def _stop_then(self, leave: Callable[[], None]) -> None:
+        """If the stop fails, the window stays to say so."""
+        self.session.stop_own_run()
+        leave()
 
     def _begin(self, config: Config, name: str, start: bool, *first: Action) -> None:
         self._name = name = re.sub(r"\W+", "-", name)[:60].strip("-") or "run"

@@ -1,5 +1,7 @@
 """The real window, against real daemons and plants."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
@@ -19,6 +21,7 @@ from support.daemon import (
     started,
     wait_for_samples,
 )
+from support.lasers import ObisModel, entry
 from support.windows import (
     choose,
     click,
@@ -31,6 +34,7 @@ from support.windows import (
     until,
     until_state,
 )
+from support.wires import Wire
 
 
 def attach(window, daemon):
@@ -223,3 +227,38 @@ def test_the_death_of_its_own_controller_is_named(window, board):
     until(lambda: "killed by SIGKILL" in window.monitor.stage.veil.text)
     wait_for(lambda: board.lit() == 0)
     assert window.bar.start.isEnabled()
+
+
+def test_the_emergency_key_works_while_a_list_is_open(window, daemon, client, board):
+    started(client, LIT, board.settings())
+    attach(window, daemon)
+    until_state(window, "running")
+    window.bar.units.showPopup()
+    QTest.keyClick(window.bar.units.view(), Qt.Key_F12)
+    until_state(window, "fault")
+    window.bar.units.hidePopup()
+
+
+def test_closing_does_not_hide_a_laser_that_stays_on(window, board):
+    with contextlib.closing(Wire(ObisModel())) as wire:
+        window.run(config_of(LIT, board.settings(), {"light.lasers": [entry(wire)]}), "mine")
+        until_state(window, "armed")
+        click(window.bar.start)
+        until_state(window, "running")
+        wire.device.ignores_off = True
+        window.close()
+        until(lambda: window.session.status)
+        click(window.banner.yes)
+    assert window.isVisible() and "may still be on" in window.banner.message.text()
+    assert board.lit() == 0
+    until_state(window, "idle")
+    assert window.close()
+
+
+def test_commands_still_arrive_after_one_has_failed_unexpectedly(window, daemon, client, board):
+    started(client, LIT, board.settings())
+    attach(window, daemon)
+    window.session.send(lambda client: 1 / 0)
+    until(lambda: "ZeroDivisionError" in window.banner.message.text())
+    click(window.bar.pause)
+    until_state(window, "paused")

@@ -27,10 +27,10 @@ def test_freezing_or_killing_an_attached_window_leaves_the_run_going(launch, dae
 def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
     window = launch("run", "pair", "--gui", "--out", "run", *settings(LIT | board.settings()))
     wait_for(lambda: window.poll() is not None or board.lit() == 0b11, 150)
-    helpers = descendants(window)
+    children = descendants(window)
     getattr(window, end)()
     output, errors = window.communicate(timeout=60)
-    wait_for(lambda: all_gone(helpers))
+    wait_for(lambda: all_gone(children))
     run = open_run(tmp_path / "run")
     assert board.state == State.DISARMED and "Traceback" not in errors
     assert run.outcome == "stopped" and "window" in run.events[-1].message
