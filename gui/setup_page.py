@@ -1,5 +1,6 @@
 """Edit a set-up: the form, a plan on which spots are dragged, and its file."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -80,12 +81,14 @@ class SetupPage(QWidget):
         settings = self.form.settings()
         if self.config and _checked(settings, path.absolute().parent)[0] != self.config:
             settings = self.config.to_dict()  # it names files by where they are from elsewhere
-        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        file = Path(os.path.realpath(path))  # a link stays a link
+        draft = file.with_name(f".draft-{os.getpid()}.toml")
         try:
             draft.write_bytes(tomli_w.dumps({"version": CONFIG_VERSION, **settings}).encode())
-            draft.replace(path)
+            draft.replace(file)
         except OSError as error:
-            draft.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                draft.unlink()
             raise BadInput(f"cannot save {path}: {error.strerror}") from error
         self._name, self._kept = path.stem, self.form.settings()
         self._source.setText(path.stem)

@@ -3,7 +3,7 @@
 import pytest
 from PyQt5.QtCore import QPointF
 
-from photoloop.core import load_config
+from photoloop.core import BadInput, load_config
 from photoloop.core.config import presets
 from support.daemon import ENDLESS, config_of
 from support.windows import choose, click, drag, pick_file, type_into, until, until_state
@@ -91,6 +91,17 @@ def test_files_are_still_found_after_saving_elsewhere(page, tmp_path):
     page.set_settings({"control": {"rule": "mine.py:Mine"}}, "x", tmp_path)
     page.save(tmp_path / "there" / "x.toml")
     assert load_config(tmp_path / "there" / "x.toml").control.rule_file == tmp_path / "mine.py"
+
+
+def test_saving_follows_a_link_and_names_a_place_that_cannot_be_written(page, tmp_path):
+    file, link = tmp_path / "rig.toml", tmp_path / "link.toml"
+    file.touch()
+    link.symlink_to(file)
+    page.open("pair")
+    page.save(link)
+    assert link.is_symlink() and load_config(file) == page.config
+    with pytest.raises(BadInput, match="cannot save"):
+        page.save(file / "within.toml")
 
 
 def test_a_setup_runs_on_the_attached_daemon_and_asks_before_replacing_a_run(
