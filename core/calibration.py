@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import BadInput
+from .files import new_file
 from .text import parse_number, read_text
 
 FORMAT = "photoloop calibration"
@@ -84,13 +85,8 @@ class Calibration:
             "pairs": self.pairs.tolist(),
         }
         lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
-        try:
-            with Path(path).open("x", encoding="utf-8") as file:
-                file.write("{\n" + ",\n".join(lines) + "\n}\n")
-        except FileExistsError:
-            raise BadInput(f"{path} exists already; choose another name") from None
-        except OSError as error:
-            raise BadInput(f"cannot write {path}: {error.strerror}") from error
+        with new_file(Path(path)) as draft:
+            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
     def to_pixels(self, interface_um: ArrayLike) -> Array:
         """(column, row) for each (x, y) along the last axis."""

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput
+from ...core.files import new_file
 from ..options import add_config, config_from
 
 if TYPE_CHECKING:
@@ -35,8 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
     has_config = bool(arguments.config or arguments.set)
     if not 0 <= arguments.hold <= 600:
         raise BadInput("--hold must be from 0 to 600 seconds")
-    if arguments.firmware and has_config:
-        raise BadInput("--firmware takes no configuration")
+    if arguments.firmware and (has_config or arguments.emit):
+        raise BadInput("--firmware takes no configuration, and no --emit")
     if arguments.firmware:
         _write_sketch(arguments.firmware)
     elif has_config:
@@ -70,12 +71,8 @@ def _write_sketch(folder: Path) -> None:
     sketch = resources.files("photoloop.drivers") / "firmware" / SKETCH / f"{SKETCH}.ino"
     # The Arduino IDE wants a sketch in a folder of the same name.
     path = folder / SKETCH / sketch.name
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(sketch.read_bytes())
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from error
+    with new_file(path) as draft:
+        draft.write_bytes(sketch.read_bytes())
     print(f"open {path} in the Arduino IDE, choose the board, and upload")
 
 

@@ -43,6 +43,7 @@ def test_a_missing_gate_fails_with_one_message(tmp_path):
 
 
 def test_it_writes_the_sketch_but_never_over_an_edited_one(tmp_path):
+    photoloop("devices", "--firmware", tmp_path, "--emit", status=2)
     photoloop("devices", "--firmware", tmp_path)
     written = tmp_path / "photoloop_gate" / "photoloop_gate.ino"
     assert written.read_bytes() == SKETCH.read_bytes()
