@@ -117,7 +117,8 @@ def open_run(path: str | Path) -> Run:
 @contextlib.contextmanager
 def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     # Without a log there is nothing to recover, so read-only storage needs no lock files.
-    frozen = not os.access(file.parent, os.W_OK) and not Path(f"{file}-wal").exists()
+    read_only = not os.access(file.parent, os.W_OK)
+    frozen = read_only and not Path(f"{file}-wal").exists()
     address = f"{file.absolute().as_uri()}?{'immutable=1' if frozen else 'mode=ro'}"
     try:
         with contextlib.closing(sqlite3.connect(address, timeout=5.0, uri=True)) as database:
@@ -125,4 +126,5 @@ def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     except BadInput:
         raise
     except (sqlite3.Error, ValueError, KeyError, BadMessage) as error:
-        raise BadInput(f"cannot read {file} as a run: {error}") from error
+        hint = "; copy its whole folder to where you can write" if read_only and not frozen else ""
+        raise BadInput(f"cannot read {file} as a run: {error}{hint}") from error

@@ -67,10 +67,13 @@ def fresh_folder(parent: Path, name: str) -> Path:
 
 
 def require_free(folder: Path) -> None:
-    """Refuse a folder that holds anything, so that nothing is ever overwritten."""
+    """Refuse a folder that holds anything, or cannot be written, before time is spent on a run."""
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise BadInput(f"{folder} already exists, and is not overwritten; name a new folder")
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+            raise BadInput(f"cannot use {folder}: {nearest} is not a writable folder")
     except OSError as error:
         raise BadInput(f"cannot use {folder}: {error.strerror}") from error
 

@@ -37,3 +37,5 @@ def run(arguments: argparse.Namespace) -> None:
         write_hdf5(recorded, arguments.hdf5, units)
     told = "s and um/s" if kind == "physical" else "reduced units"
     print(f"wrote {len(recorded.time):,} samples, in {told}, to {' and '.join(map(str, files))}")
+    if recorded.outcome != "completed":
+        print(f"note: the outcome of this run is {recorded.outcome!r}")

@@ -14,6 +14,7 @@ import pytest
 from photoloop.core import BadInput, load_config, open_run
 from photoloop.core.messages import Measurement
 from photoloop.core.recorder import Recorder
+from photoloop.core.runfile import require_free
 from support.command import SAMPLES, photoloop, wait_for
 
 
@@ -98,8 +99,27 @@ def test_a_run_reads_and_exports_while_it_grows(tmp_path):
         recorder.sample(Measurement(0, 0.0, [np.nan] * 64, [], -1), 1 << 63, 1 << 63)
         wait_for(lambda: len(open_run(folder).time))
         run = open_run(folder)
-        photoloop("export", folder, "--csv", tmp_path / "one.csv", "--hdf5", tmp_path / "one.h5")
+        files = "--csv", tmp_path / "one.csv", "--hdf5", tmp_path / "one.h5"
+        assert "unfinished" in photoloop("export", folder, *files).stdout
     assert (run.outcome, run.events[0].message) == ("unfinished", note)
     assert np.flatnonzero(run.on[0]).tolist() == [63]
     assert np.isnan(read_csv(tmp_path / "one.csv")[1][0, 65:]).all()
     assert len((tmp_path / "empty.csv").read_text().splitlines()) == 1
+
+
+def test_a_place_that_cannot_be_written_is_refused_before_anything_starts(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    require_free(tmp_path / "new" / "run")
+    with pytest.raises(BadInput, match="file is not a writable folder"):
+        require_free(tmp_path / "file" / "run")
+    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not bind the superuser
+    with pytest.raises(BadInput, match="not a writable folder"):
+        require_free(tmp_path / "new" / "run")
+
+
+def test_a_run_on_read_only_storage_opens_or_says_what_to_do(stored, monkeypatch):
+    monkeypatch.setattr("os.access", lambda *_: False)
+    assert open_run(stored).outcome == "completed"
+    (stored / "run.sqlite-wal").mkdir()  # a log that SQLite cannot use
+    with pytest.raises(BadInput, match="copy its whole folder"):
+        open_run(stored)
