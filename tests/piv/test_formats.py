@@ -138,6 +138,14 @@ FORMATS = {
         ),
         METRIC,
     ),
+    "davis 10 with a magnitude": (
+        table(
+            ['#DaVis 10.2 2C vector field 4 3 5 "x";"y";"Velocity |V| [m/s]";"Vx";"Vy"'],
+            [[x, y, 7, u, v] for x, y, u, v in marked([], [], (0, 0), **FALLING)],
+            ";",
+        ),
+        (None, None, "up"),
+    ),
     "magnitudes in bars": (
         table(["x,y,u,v,|V|,|curl| [1/s],valid"], marked([7, 7, 1], [7, 7, 0])),
         UNSTATED,
@@ -368,3 +376,8 @@ def test_real_files(read, name):
     for share in (0.3, 0.9, 0.98, 0.999) if is_binary else ():
         with pytest.raises(Incomplete):
             read(data[: int(share * len(data))])
+
+
+def test_a_row_without_a_position_is_named(read):
+    with pytest.raises(BadInput, match="row 2 of its numbers lacks"):
+        read("x,y,u,v\n0,0,1,1\n,0,1,1\n0,1,1,1\n1,1,1,1\n")

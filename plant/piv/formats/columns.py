@@ -84,10 +84,9 @@ def find_roles(columns: list[Column]) -> list[int] | None:
 
 def named_columns(header: list[str]) -> list[Column] | None:
     """The columns as the header names them, if it does."""
-    header = [_MAGNITUDE.sub(r"abs \1", line) for line in header]
     text = "\n".join(header)
     if found := re.search(r"VARIABLES\s*=(.*?)(?:DATASETAUXDATA|ZONE|\Z)", text, re.I | re.S):
-        titles = [title for title in re.split('[",;|\t\n]', found[1]) if title.strip()]
+        titles = listed_titles(found[1])
         return [parse_column(title) for title in (titles if titles[1:] else found[1].split())]
     lines = [line for line in header if line.strip(' "')]
     for index, line in reversed(list(enumerate(lines))):
@@ -151,8 +150,14 @@ def _is_vector_type(marks: Floats, numbers: Floats) -> bool:
     return bool(zeros.any()) or not runs_along_x(numbers[:, :2])
 
 
+def listed_titles(text: str) -> list[str]:
+    """The titles in a list of Tecplot's or DaVis's, whose quotes a spreadsheet may have moved."""
+    titles = re.split('[",;|\t\n]', _MAGNITUDE.sub(r"abs \1", text))
+    return [title for title in titles if title.strip()]
+
+
 def _titles(line: str) -> list[str]:
-    line = line.lstrip("#% ")
+    line = _MAGNITUDE.sub(r"abs \1", line.lstrip("#% "))
     for mark in ";\t|,":
         if line.count(mark) >= 3:
             return line.split(mark)

@@ -10,6 +10,7 @@ from .columns import (
     Column,
     find_roles,
     has_row_numbers,
+    listed_titles,
     named_columns,
     parse_column,
     refuse_unknown_names,
@@ -114,8 +115,7 @@ def _davis(header: str, table: Table) -> Dialect:
     kind = re.search(rf"(2D-vector|2C{_GAP}vector{_GAP}field){_GAP}\d+\D+(\d+)\D+(\d+)(.*)", header)
     if kind is None:
         raise BadInput("it is a DaVis export, but not of two-component vectors")
-    titles = [title for title in re.split('[",;|\t]', kind[4]) if title.strip()]
-    columns = [parse_column(title) for title in titles]
+    columns = [parse_column(title) for title in listed_titles(kind[4])]
     if not find_roles(columns):  # version 8 gives a quantity and a unit for x, y and the vectors
         units = [unit for word in re.split(r'[\s",;|]+', kind[4]) if (unit := unit_name(word))]
         x, y, vector = units if len(units) == 3 else [None] * 3

@@ -33,8 +33,8 @@ def read_text_field(text: str) -> VectorField:
         if place in table.texts:
             raise BadInput("line {}: {!r:.40} is not a number".format(*table.texts[place]))
     positions, vectors = numbers[:, places[:2]], numbers[:, places[2:]]
-    if not (np.abs(positions) < 1e30).all():
-        raise BadInput("a row lacks its x or y")
+    if not (placed := (np.abs(positions) < 1e30).all(axis=1)).all():
+        raise BadInput(f"row {placed.argmin() + 1:,} of its numbers lacks its x or y")
 
     good = (np.abs(vectors) < SENTINEL).all(axis=1)
     if dialect.zero_is_missing:
