@@ -32,6 +32,8 @@ _COLUMNS = ("x", "y", "column", "row")
 _MICROMETRES = {"": 1.0, "um": 1.0, "µm": 1.0, "μm": 1.0, "nm": 1e-3, "mm": 1e3, "m": 1e6}
 # A spreadsheet's #N/A or #REF! is a broken value, and no remark.
 _REMARK = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|sep=)')
+# Spreadsheets that part cells with semicolons write a thousand as 1.000.
+_GROUPED = re.compile(r"[1-9]\.\d{3}")
 _HEADING = re.compile(r"(x|y|col|column|row)(?:[\s_/(\[]+(\w+)[)\]]?)?")
 
 
@@ -158,6 +160,9 @@ def _table_pairs(text: str) -> Array:
             if not max(table.places) < len(cells) <= table.width:
                 raise BadInput(f"expected {table.width} values, for x, y, column and row")
             x, y, column, row = (cells[place] for place in table.places)
+            for cell in (column, row) if table.delimiter == ";" else ():
+                if _GROUPED.fullmatch(cell):
+                    raise BadInput(f"{cell} is ambiguous: write {cell.replace('.', '')} or {cell}0")
             if x or y:  # else a target that could not be found
                 pairs.append([parse_number(cell) for cell in (x, y, column, row)])
         except BadInput as error:

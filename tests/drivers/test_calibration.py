@@ -75,3 +75,9 @@ def test_a_bad_file_gets_one_message(tmp_path, text, message):
     (tmp_path / "pairs.csv").write_text(text)
     with pytest.raises(BadInput, match=f"pairs.csv: .*{message}"):
         Calibration.load(tmp_path / "pairs.csv")
+
+
+def test_a_pixel_with_a_thousands_point_is_not_read_as_a_fraction(tmp_path):
+    (tmp_path / "pairs.csv").write_text("0;0;960;540\n100;0;1.060;540\n0;100;960;440\n")
+    with pytest.raises(BadInput, match=r"line 2: 1\.060 is ambiguous"):
+        Calibration.load(tmp_path / "pairs.csv")
