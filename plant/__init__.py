@@ -14,4 +14,9 @@ def open_plant(config: Config, start_time: float = 0.0) -> Plant:
         return open_piv(config, start_time)
     from .simulated import SimulatedPlant
 
-    return SimulatedPlant(config, start_time)
+    plant = SimulatedPlant(config, start_time)
+    if config.piv.path or config.piv.source != "vectors":
+        plant.notices.append('plant.kind is "simulation", so the [piv] section is ignored')
+    if config.control.sample > config.control.duration:
+        plant.notices.append("control.period exceeds control.duration, so the run lasts one period")
+    return plant

@@ -133,9 +133,10 @@ def test_the_stencil_is_exact_for_a_quartic_out_to_the_corners():
     x, y = np.random.default_rng(0).uniform(-3.65, 3.65, (2, 500))
     stencil, field = Stencil(grid, np.column_stack([x, y])), grid.x**3 * grid.y - grid.y**2
     assert stencil.values(field) == pytest.approx(x**3 * y - y**2, abs=1e-7)
-    assert pytest.approx(
-        np.array([3 * x**2 * y, x**3 - 2 * y]), abs=1e-6
-    ) == stencil.gradients(field).T
+    assert (
+        pytest.approx(np.array([3 * x**2 * y, x**3 - 2 * y]), abs=1e-6)
+        == stencil.gradients(field).T
+    )
 
 
 def test_nearest_finds_the_nearest_cell():

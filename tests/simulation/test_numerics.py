@@ -9,6 +9,7 @@ from scipy.integrate import trapezoid
 from photoloop.analysis import simulate
 from photoloop.core import BadInput, Fault, load_config
 from photoloop.core.geometry import polygon_corners
+from photoloop.plant import open_plant
 from photoloop.plant.simulation import Simulation, reference
 
 SMALL = {"plant.side": 14, "spots.diameter": 5}
@@ -241,6 +242,12 @@ def test_settings_that_limit_the_accuracy_get_a_notice():
     assert not pair({}).notices
     assert "plant.spacing" in pair({"spots.width": 0.1}).notices[0]
     assert "plant.side" in pair({"spots.diameter": 11}).notices[0]
+
+
+@pytest.mark.parametrize("slip", [{"piv.source": "virtual"}, {"control.period": 50}])
+def test_a_likely_slip_gets_a_notice(slip):
+    (notice,) = open_plant(load_config("pair", SMALL | slip)).notices
+    assert next(iter(slip)).split(".")[0] in notice
 
 
 @pytest.mark.parametrize("preset", ["square", "hexagon"])
