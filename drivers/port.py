@@ -112,13 +112,20 @@ def _holder(name: str) -> str | None:
     device = os.path.realpath(name)
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):
-            folder = f"{process}/fd"
-            files = {os.readlink(entry.path) for entry in os.scandir(folder)}
+            files = _open_files(process)
             # Whoever has the other end of a pseudo-terminal is the device.
             is_device = device.startswith("/dev/pts/") and any(f.endswith("ptmx") for f in files)
             if device in files and not is_device and int(process.name) != os.getpid():
                 return f"{(process / 'comm').read_text().strip()} (process {process.name})"
     return None
+
+
+def _open_files(process: Path) -> set[str]:
+    files = set()
+    for descriptor in os.listdir(process / "fd"):
+        with contextlib.suppress(OSError):  # it was closed meanwhile
+            files.add(os.readlink(f"{process}/fd/{descriptor}"))
+    return files
 
 
 def _reason(error: Exception) -> str:
