@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..core.errors import BadInput
+from ..core.files import new_file, require_new
 from ..core.geometry import Floats, Layout
 from ..core.messages import Picture
 from ..core.run import Run
@@ -17,7 +18,6 @@ from .figures import TIME_LABEL, draw_fingerprint
 from .measures import between
 from .retrace import relayouts, retrace
 from .style import FLOW, GREY, LIGHT, styled
-from .tables import whole
 
 MAX_FRAMES = 2000
 FRAME_MS = 50
@@ -28,10 +28,7 @@ DEFAULT_SPAN = 10.0
 def check_request(path: Path, frames: int) -> None:
     if path.suffix.lower() != ".gif":
         raise BadInput(f"{path}: an animation is written as a GIF, so its name must end in .gif")
-    if path.exists():
-        raise BadInput(f"{path} already exists, and is not overwritten")
-    if not path.parent.is_dir():
-        raise BadInput(f"there is no folder {path.parent}")
+    require_new(path)
     if not 2 <= frames <= MAX_FRAMES:
         raise BadInput(f"an animation has from 2 to {MAX_FRAMES} frames")
 
@@ -43,8 +40,8 @@ def animate(
     """Write a GIF, and return the times of its first and last frame."""
     time = run.time[between(run, start, end)]
     first = max(time[0], time[-1] - DEFAULT_SPAN) if start is None else time[0]
-    opening, *rest = _frames(run, np.linspace(first, time[-1], frames))
-    with whole(path) as draft:
+    with new_file(path) as draft:
+        opening, *rest = _frames(run, np.linspace(first, time[-1], frames))
         opening.save(draft, save_all=True, append_images=rest, duration=FRAME_MS, loop=0)
     return float(first), float(time[-1])
 

@@ -91,10 +91,12 @@ class Workers(contextlib.ExitStack):
             raise Fault(f"no dask scheduler answered at {address} in {CONNECT_S:g} s") from error
 
     def _start_cluster(self) -> Any:
+        import dask.config
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
         from distributed.system import MEMORY_LIMIT
 
+        self.enter_context(dask.config.set(_QUIET))
         scratch = tempfile.TemporaryDirectory(prefix="photoloop-", ignore_cleanup_errors=True)
         cluster = LocalCluster(
             n_workers=self._count or max(1, min(CPU_COUNT, MEMORY_LIMIT // 2**29)),
@@ -112,8 +114,7 @@ class Workers(contextlib.ExitStack):
         return self.enter_context(Client(cluster, set_as_default=False))
 
     def _distribute(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Outcome]]:
-        from distributed import wait
-
+        news = threading.Event()
         waiting = list(tasks)[::-1]
         running: dict[Any, str] = {}
         staffed_s, told = time.monotonic(), False
@@ -129,9 +130,11 @@ class Workers(contextlib.ExitStack):
             # None is queued behind another, so a task that kills its worker is blamed alone.
             while waiting and len(running) < max(1, threads):
                 name, key = waiting.pop(), f"photoloop-{uuid.uuid4().hex}"
-                running[self._client.submit(_attempt, tasks[name], self._timeout_s, key=key)] = name
-            with contextlib.suppress(Exception):  # each future says below what became of it
-                wait(list(running), timeout=1.0, return_when="FIRST_COMPLETED")
+                future = self._client.submit(_attempt, tasks[name], self._timeout_s, key=key)
+                future.add_done_callback(lambda _: news.set())
+                running[future] = name
+            news.wait(1.0)
+            news.clear()
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), _outcome(future)
 
@@ -143,6 +146,14 @@ class Workers(contextlib.ExitStack):
         return int(sum(asked.values()))
 
 
+#: Left on, dask's profiler and timers take a good share of a small computer.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "10s",
+}
 #: Ctrl-C reaches every process of the terminal; the parent alone should act on it.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 

@@ -125,7 +125,7 @@ def energy_fit(lab: Lab) -> list[Claim]:
             f"{fit.errors[2]:.2f}; {distance:.1f} standard deviations away",
             distance < 2,
             "Both mixtures are mostly A, so the fit is ill-conditioned: an error of 1 mN/m in one "
-            "tension moves E_B by about 0.8.",
+            "tension moves E_B by 0.7 to 0.8.",
         ),
         Claim(
             "These energies describe the measurements",

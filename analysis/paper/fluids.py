@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 from ...core.config import Config
 from ...core.geometry import Floats, polygon_corners
+from ...core.run import Run
+from ...core.runfile import sample_dtype
 from ..bulk import Sheet, flow_beside, mean_sheet, point_response, sheet_of, velocity_on
 from ..measures import analyse
 from ..style import BLUE, GREEN, ON, PAGE, SKY
@@ -65,12 +67,20 @@ def response(lab: Lab) -> list[Claim]:
     ]
 
 
+def mean_flow(config: Config, samples: bytes) -> Arrays:
+    """The interface's velocity, as a mean over the last cycles of a run."""
+    run = Run(config, np.frombuffer(samples, sample_dtype(config)))
+    result, end = analyse(run), float(run.time[-1])
+    start = max(result.window[0], end - CYCLES / max(result.frequency, 0.1))
+    return mean_sheet(run, start, end)._asdict()
+
+
 def pumping(lab: Lab) -> list[Claim]:
     runs, rows = polygon_runs(lab), []
-    for count, run in runs.items():
-        result, end = analyse(run), float(run.time[-1])
-        start = max(result.window[0], end - CYCLES / max(result.frequency, 0.1))
-        sheet = mean_sheet(run, start, end)
+    jobs = {n: Job(mean_flow, run.config, (run.samples.tobytes(),)) for n, run in runs.items()}
+    for count, found in lab.gather(jobs).items():
+        run, sheet = runs[count], Sheet(**found)
+        result = analyse(run)
         ring = polygon_corners(720, run.config.spots.diameter)
         rows.append(
             {
@@ -83,7 +93,6 @@ def pumping(lab: Lab) -> list[Claim]:
         )
         if count == SHOWN_POLYGON:
             _show_pump(lab, sheet, run.config)
-        lab.workers.observer.progress(lab.name, len(rows), len(runs))
     lab.data("pumping", rows)
     lab.paragraphs.append(markdown(rows))
     outflow, flux, vertical = (

@@ -129,8 +129,8 @@ def reversal(lab: Lab) -> list[Claim]:
             "within 20 %",
             f"t = {turn:.3f}",
             abs(turn - 0.5) <= 0.1,
-            "The time depends on the spot: the less of the light's work is limited by the supply "
-            "of A, the later it comes. A Gaussian spot reverses earlier than a one-cell spot.",
+            "The more A a spot converts, the earlier its flow reverses. A Gaussian spot converts "
+            "more than the paper's one-cell spot.",
         ),
         Claim(
             "Switched off in the steady state, the flow relaxes to zero",

@@ -22,8 +22,10 @@ NAMES = dict(
 #: A pattern sets in at once if its transient is at most so many cycles.
 AT_ONCE = 2
 SENSITIVE = (
-    "Which spots pair up, and how soon, hangs on small departures from symmetry. "
-    "The results ensembles and irregularity show how often the paper's outcome appears."
+    "Several patterns are stable side by side, and details choose among them. Round-off breaks "
+    "the mirror symmetry of the start. Smooth spots then soon lock into two groups, while "
+    "one-cell spots stay irregular for long. See the results `symmetry`, `ensembles` and "
+    "`irregularity`."
 )
 
 
@@ -43,7 +45,7 @@ def patterns(lab: Lab) -> list[Claim]:
     results = {count: analyse(run) for count, run in runs.items()}
     for kind, counts in (("even", (4, 6, 8, 10)), ("odd", (3, 5, 7, 9))):
         caption = f"Fingerprints of the {kind} polygons: the light above the sensed velocities."
-        lab.figure(f"polygons-{kind}", _fingerprints({n: runs[n] for n in counts}), caption)
+        lab.figure(f"polygons-{kind}", fingerprints({n: runs[n] for n in counts}), caption)
     for count, run in runs.items():
         lab.data(NAMES[count], rows_of(series(run)))
     rows = [_row(count, result) for count, result in results.items()]
@@ -58,7 +60,7 @@ def _row(count: int, result: Analysis) -> Row:
     return {"spots": count, "pattern": pattern_text(result), **measures}
 
 
-def _outcome(result: Analysis) -> str:
+def outcome_text(result: Analysis) -> str:
     since = "" if result.transient is None else f" from t = {result.transient:.1f}"
     return pattern_text(result) + since
 
@@ -87,7 +89,7 @@ def _even_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Cla
         Claim(
             f"The {NAMES[count]} ends in a checkerboard",
             "by the classifier",
-            _outcome(results[count]),
+            outcome_text(results[count]),
             results[count].pattern == "checkerboard",
             SENSITIVE,
         )
@@ -103,14 +105,14 @@ def _even_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Cla
         Claim(
             "The square has a transient, in which the velocity varies more at spots 1 and 3",
             "over two cycles long; the ratio of standard deviations is above 1.2",
-            f"{_outcome(results[4])}; ratio {opposite:.2f}",
+            f"{outcome_text(results[4])}; ratio {opposite:.2f}",
             bool(not _is_at_once(results[4]) and opposite > 1.2),
             SENSITIVE,
         ),
         Claim(
             "The hexagon is regular at once, with equal variation at all spots",
             "within two cycles; standard deviations within 10 %",
-            f"{_outcome(results[6])}; within {100 * unequal:.1f} %",
+            f"{outcome_text(results[6])}; within {100 * unequal:.1f} %",
             bool(_is_at_once(results[6]) and unequal < 0.1),
             SENSITIVE,
         ),
@@ -137,14 +139,14 @@ def _odd_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Clai
         Claim(
             "In the triangle spot 1 at once alternates with the other two, and varies more",
             at_once,
-            _with_ratio(_outcome(triangle), ratios[3]),
+            _with_ratio(outcome_text(triangle), ratios[3]),
             triangle.groups == ((1,), (2, 3)) and _is_at_once(triangle) and ratios[3] > 1.2,
             SENSITIVE,
         ),
         Claim(
             "In the pentagon a pair at once alternates with a triple, and varies more",
             at_once,
-            _with_ratio(_outcome(pentagon), ratios[5]),
+            _with_ratio(outcome_text(pentagon), ratios[5]),
             sorted(map(len, pentagon.groups)) == [2, 3]
             and _is_at_once(pentagon)
             and ratios[5] > 1.2,
@@ -154,7 +156,7 @@ def _odd_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Clai
             Claim(
                 f"The {NAMES[count]} stays irregular",
                 "by the classifier, at the end of the run",
-                _outcome(results[count]),
+                outcome_text(results[count]),
                 results[count].pattern == "irregular",
                 SENSITIVE,
             )
@@ -166,7 +168,8 @@ def _odd_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Clai
             "mean standard deviation",
             f"{swings[9]:.4f} against {swings[7]:.4f}",
             bool(swings[9] < swings[7]),
-            SENSITIVE,
+            "More spots drive more flow. The paper judges the variation by colour, and may have "
+            "scaled each polygon by itself.",
         ),
     ]
 
@@ -204,7 +207,7 @@ def correlation_claim(matrix: Floats) -> Claim:
         "mean C below −0.3 for neighbours; mean size of C below 0.3 at 3 or 4 steps",
         f"neighbours {near:.2f}; distant {far:.2f}",
         bool(near < -0.3 and far < 0.3),
-        "Spots that lock into two groups are correlated at any distance. " + SENSITIVE,
+        SENSITIVE,
     )
 
 
@@ -237,9 +240,9 @@ def correlations(lab: Lab) -> list[Claim]:
     ]
 
 
-def _fingerprints(runs: dict[int, Run]) -> Figure:
-    figure = Figure(figsize=(PAGE, 5.4))
-    parts = figure.subfigures(2, 2, squeeze=False).ravel()
+def fingerprints(runs: dict[int, Run]) -> Figure:
+    figure = Figure(figsize=(PAGE, 1.35 * len(runs)))
+    parts = figure.subfigures(len(runs) // 2, 2, squeeze=False).ravel()
     for part, (count, run) in zip(parts, runs.items(), strict=True):
         axes = part.subplots(2, 1, sharex=True)
         flow = draw_fingerprint(axes, run, 0, run.time[-1])[1]

@@ -15,7 +15,7 @@ from ..journal import Journal
 from ..style import styled
 from ..tables import markdown, whole
 from ..workers import Workers
-from . import appendices, ensembles, fluids, irregularity, one_spot, polygons, two_spots
+from . import appendices, ensembles, fluids, irregularity, one_spot, polygons, symmetry, two_spots
 from .lab import SETTINGS, Claim, Lab
 
 REPORT_FILE = "report.md"
@@ -35,6 +35,7 @@ RESULTS: dict[str, tuple[str, Callable[[Lab], list[Claim]]]] = {
     "point-response": ("The flow in the fluids around a point", fluids.response),
     "linear-response": ("The linear response", appendices.linear_response),
     "energy-fit": ("The energy constants", appendices.energy_fit),
+    "symmetry": ("The polygons with mirror symmetry imposed", symmetry.imposed),
     "ensembles": ("How often each pattern appears", ensembles.frequencies),
     "irregularity": ("When the heptagon and nonagon are irregular", irregularity.conditions),
 }

@@ -69,6 +69,8 @@ def frequency_map(lab: Lab) -> list[Claim]:
             f"under 25 % from K = {STRENGTHS[0]:g} to {STRENGTHS[-1]:g}, at every distance",
             f"at most {100 * by_strength:.0f} %",
             bool(by_strength < 0.25),
+            "A strong spot uses up its A and reverses earlier. The wall of the box adds to this "
+            "at the largest distance; try `--set plant.boundary=unbounded`.",
         ),
         Claim(
             "More than a decade in distance lowers it by less than a factor of two",
