@@ -45,7 +45,8 @@ def classify(light: Switching) -> Settled:
         return Settled("flicker", _onset(light.edges, ~flickering, 0.5))
     cycles = 2 * LEAST_CYCLES * tail.typical_hold
     tail = light.after(end - max(tail.span, min(cycles, light.span / 2)))
-    return _in_groups(light, tail, brief) or _periodic(light, tail) or Settled("irregular", None)
+    regular = _in_groups(light, tail, brief) or _drifting(light, tail) or _periodic(light, tail)
+    return regular or Settled("irregular", None)
 
 
 def _brief_holds(light: Switching) -> Bools:
@@ -79,6 +80,20 @@ def _in_groups(light: Switching, tail: Switching, brief: Bools) -> Settled | Non
         return Settled("unison", since, groups[:1])
     alternate = (with_first != np.roll(with_first, 1)).all()
     return Settled("checkerboard" if alternate else "two groups", since, groups)
+
+
+def _drifting(light: Switching, tail: Switching) -> Settled | None:
+    """A checkerboard whose neighbours stay opposed, while noise lets distant spots drift."""
+    count = len(light.states)
+    if count % 2 or count < 4 or not all(len(at) for at in tail.switches):
+        return None
+    alike = (1 + np.diag(np.roll(tail.correlation(), 1, axis=1))) / 2
+    if alike.mean() > OUT_OF_STEP or alike.max() > 2 * OUT_OF_STEP:
+        return None
+    astray = (light.states == np.roll(light.states, 1, axis=0)).mean(axis=0)
+    since = min(_onset(light.edges, astray, OUT_OF_STEP), float(tail.edges[0]))
+    groups = tuple(range(1, count, 2)), tuple(range(2, count + 1, 2))
+    return Settled("checkerboard", since, groups)
 
 
 def _periodic(light: Switching, tail: Switching) -> Settled | None:

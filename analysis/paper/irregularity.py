@@ -99,7 +99,8 @@ def _lasts(spots: int, rows: Sequence[Row], history: Sequence[Row]) -> Claim:
         f"{hits} of {len(runs)} runs; {irregular_windows} of {len(windows)} windows, "
         f"the last {windows[-1]['pattern']}",
         hits > len(runs) / 2 and windows[-1]["pattern"] == "irregular",
-        "The irregular motion is a long transient, which ends when it meets a stable pattern.",
+        "The irregular motion ends if it meets a stable pattern, which may take tens or hundreds "
+        "of time units.",
     )
 
 
