@@ -56,7 +56,7 @@ def test_the_tutorial(tmp_path):
     assert "no warnings" in measured
 
 
-@pytest.mark.parametrize("name", ["rules.md", "imperfect-rig.md", "taming-the-heptagon.md"])
+@pytest.mark.parametrize("name", ["rules.md", "taming-the-heptagon.md"])
 def test_the_configurations_in_the_manual_load(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page(name)
@@ -96,9 +96,9 @@ def test_the_lab_preset_does_so_for_nearly_every_seed(spots):
 
 @pytest.mark.slow
 @pytest.mark.timeout(1800)
-def test_ten_spots_may_twist_unless_they_are_started_as_a_checkerboard():
+def test_ten_spots_may_twist_unless_hysteresis_keeps_the_noise_out():
     others = [value for value in correlations("lab", 10) if value >= -0.75]
     assert 0 < len(others) < 10
     assert others == pytest.approx([-1 + 4 / 10] * len(others), abs=0.01)
-    (started,) = blocks(page("imperfect-rig.md"), "toml")
-    assert sum(value < -0.75 for value in correlations(tomllib.loads(started), 10)) >= 18
+    steadied = load_config("lab", {"control.hysteresis": 1.5e-3}).to_dict()
+    assert sum(value < -0.75 for value in correlations(steadied, 10)) >= 18
