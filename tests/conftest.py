@@ -1,5 +1,6 @@
 import contextlib
 import os
+import signal
 import subprocess
 
 import pytest
@@ -10,6 +11,8 @@ from support.command import COMMAND
 
 os.environ.update(ONE_THREAD)
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# A shell starts background jobs with Ctrl-C ignored, and our commands would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -114,7 +114,7 @@ def test_saving_reports_the_residual_and_overwrites_nothing(tmp_path):
     pairs, saved = write_pairs(tmp_path), tmp_path / "dmd.json"
     assert "residual 0.00 px" in photoloop("dmd", pairs, "--save", saved).stdout
     before = saved.read_bytes()
-    assert "exists already" in photoloop("dmd", pairs, "--save", saved, status=2).stderr
+    assert "already exists" in photoloop("dmd", pairs, "--save", saved, status=2).stderr
     assert saved.read_bytes() == before
 
 
