@@ -43,10 +43,12 @@ def test_a_verdict_follows_the_run(tmp_path):
     assert verdicts(results["reversal"]) == ["differs"]
 
 
-def test_polygons_pump_outward_on_a_coarse_grid_too(tmp_path):
+def test_every_polygon_gets_its_data_on_a_coarse_grid_too(tmp_path):
     changes = {"plant.spacing": 0.5, "spots.width": 0.5, "plant.side": 20, "control.duration": 3}
-    results = reproduce(tmp_path, "pumping", "correlation", "--serial", *settings(changes))
-    assert verdicts(results["pumping"]) == ["agrees"] * 2
+    results = reproduce(tmp_path, "polygons", "--serial", *settings(changes))
+    assert len(results["polygons"]["data"]) == 9
+    rows = np.genfromtxt(tmp_path / "data" / "polygons.csv", delimiter=",", names=True)
+    assert (np.diff(rows["pump_rate"], prepend=0) > 0).all()
 
 
 def test_a_wrong_name_writes_nothing(tmp_path):
@@ -73,5 +75,5 @@ def test_the_whole_quick_report(tmp_path):
     results = reproduce(tmp_path, timeout=3500)
     assert list(results) == list(RESULTS)
     assert all(result["claims"] and result["figures"] for result in results.values())
-    for name in ("fast-desorption", "two-spots", "point-response", "linear-response"):
+    for name in ("fast-desorption", "two-spots", "pumping", "point-response", "linear-response"):
         assert set(verdicts(results[name])) == {"agrees"}
