@@ -302,6 +302,9 @@ class Experiment:
                 if _concerns_devices(plant.config, self.config):
                     self._rig.relayout(self.config)
                 plant.follow(self.config)
+            # A mask that the gate has acknowledged already need not keep the plant waiting.
+            if is_unchanged := decided == self._rig.lit and plant.lockstep:
+                self._answer_plant(measured.time, decided)
             lit = self._rig.show(decided)
         except Exception:
             # Keep the sample that led to the fault.
@@ -309,18 +312,22 @@ class Experiment:
             self.time, self._until = measured.time, measured.time + config.control.sample
             raise
         acknowledged_s = time.monotonic()
-        self.time, self._until = measured.time, self.policy.next_time()
         try:  # the plant first, so that it works while we record
-            if config.record.fields and self.time >= self._picture_due - 1e-9:
-                plant.ask_for_picture(keep=True)
-                interval = config.record.fields
-                self._picture_due = (math.floor(self.time / interval + 1e-9) + 1) * interval
-            if not plant.lockstep:
-                plant.tell_light(self.policy.decisions - 1, lit)
-            elif self.state == "running" and not self.policy.is_over:
-                self._ask_when_due()
+            if not is_unchanged:
+                self._answer_plant(measured.time, lit)
         finally:
             self._journal.sample(measured, decided, lit, plant.missed, acknowledged_s)
+
+    def _answer_plant(self, now: float, lit: int) -> None:
+        plant, interval = self._plant, self.config.record.fields
+        self.time, self._until = now, self.policy.next_time()
+        if interval and now >= self._picture_due - 1e-9:
+            plant.ask_for_picture(keep=True)
+            self._picture_due = (math.floor(now / interval + 1e-9) + 1) * interval
+        if not plant.lockstep:
+            plant.tell_light(self.policy.decisions - 1, lit)
+        elif self.state == "running" and not self.policy.is_over:
+            self._ask_when_due()
 
     def _announce(self, notices: Sequence[str] = ()) -> None:
         """Record these notices, and any new ones of the devices."""

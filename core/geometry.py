@@ -1,5 +1,6 @@
 """Where the spots are, which way each senses, and spot states as a bit mask."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,12 @@ def outward(positions: Floats) -> Floats:
 
 def to_mask(states: Bools) -> int:
     """Spot states as an integer whose lowest bit is spot 1."""
-    return int.from_bytes(np.packbits(states, bitorder="little").tobytes(), "little")
+    return _packed(np.asarray(states, bool).tobytes())
+
+
+@functools.lru_cache(maxsize=256)  # the same few states recur, and this is on the tick's path
+def _packed(states: bytes) -> int:
+    return sum(1 << spot for spot, state in enumerate(states) if state)
 
 
 def from_mask(mask: int | NDArray[np.uint64], count: int) -> Bools:

@@ -15,6 +15,7 @@ from .messages import Measurement, Picture, encode
 from .runfile import create_run, utc_now
 
 FLUSH_INTERVAL_S = 0.05
+TICK_WAIT_S = 0.01
 MAX_BACKLOG_SAMPLES = 200_000
 MAX_BACKLOG_PICTURES = 500
 CLOSE_TIMEOUT_S = 15.0
@@ -37,7 +38,7 @@ class Recorder:
         self._events: deque[tuple[Any, ...]] = deque()
         self._pictures: deque[tuple[float, bytes]] = deque()
         self._error: Exception | None = None
-        self._closing = threading.Event()
+        self._closing, self._ticked = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._thread.start()
 
@@ -55,6 +56,8 @@ class Recorder:
         self._samples.append(self._pack(*head, *measured.velocities, *measured.probes))
         self._time = measured.time
         self.samples += 1
+        if not self._ticked.is_set():
+            self._ticked.set()
 
     def event(self, kind: str, message: str = "", **data: Any) -> None:
         """Add an event, which takes effect before the next sample."""
@@ -84,6 +87,9 @@ class Recorder:
         last_round = False
         while not last_round:
             last_round = self._closing.wait(FLUSH_INTERVAL_S)
+            # Just after a tick, so that the next one does not find this thread holding the GIL.
+            self._ticked.clear()
+            self._ticked.wait(TICK_WAIT_S)
             try:
                 database = database or self._connect()
                 self._flush(database)

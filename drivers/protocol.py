@@ -76,6 +76,8 @@ def unpack_disc(payload: int) -> tuple[int, Disc]:
     return payload & 63, Disc(x / STEPS_PER_UM, y / STEPS_PER_UM, (payload >> 54) / STEPS_PER_UM)
 
 
+# The same few frames recur, once in every round of the sequence numbers.
+@functools.lru_cache(maxsize=4096)
 def encode(kind: int, sequence: int, payload: int = 0) -> bytes:
     body = bytes((kind, sequence)) + _to_septets(payload)
     return body + _tail(body)
@@ -86,13 +88,10 @@ def _tail(body: bytes) -> bytes:
     return bytes((crc & 0x7F, crc >> 7 & 0x7F, crc >> 14, END))
 
 
-# The same few masks recur tick after tick.
-@functools.lru_cache(maxsize=256)
 def _to_septets(value: int) -> bytes:
     return bytes(value >> shift & 0x7F for shift in range(0, 70, 7))
 
 
-@functools.lru_cache(maxsize=256)
 def _from_septets(septets: bytes) -> int:
     return sum(septet << 7 * place for place, septet in enumerate(septets))
 
@@ -106,11 +105,14 @@ class Parser:
     def feed(self, data: bytes) -> list[Frame]:
         *pieces, rest = (self._pending + data).split(b"\xff")
         self._pending = rest[1 - FRAME_BYTES :]
-        frames = []
-        for piece in pieces:
-            frame = piece[1 - FRAME_BYTES :]
-            body = frame[:12]
-            whole = len(frame) == FRAME_BYTES - 1 and frame[0] >= 0x80 and frame[1:].isascii()
-            if whole and frame[12:] == _tail(body)[:3]:
-                frames.append(Frame(body[0], body[1], _from_septets(body[2:])))
-        return frames
+        return [frame for piece in pieces if (frame := _decode(piece[1 - FRAME_BYTES :]))]
+
+
+@functools.lru_cache(maxsize=4096)
+def _decode(frame: bytes) -> Frame | None:
+    """The frame that these bytes before a closing FF make, if they are whole."""
+    body = frame[:12]
+    whole = len(frame) == FRAME_BYTES - 1 and frame[0] >= 0x80 and frame[1:].isascii()
+    if whole and frame[12:] == _tail(body)[:3]:
+        return Frame(body[0], body[1], _from_septets(body[2:]))
+    return None

@@ -167,6 +167,8 @@ class Server:
                 self._release()
             elif peer == self._peer and self._service:
                 self._service.obey(message)
+                if isinstance(message, messages.Light) and message.until is not None:
+                    return  # in lockstep nothing more comes until our answer has been read
 
     def _set_up(self, peer: bytes, setup: messages.Setup) -> None:
         taken = messages.Failed("another controller has taken the plant")

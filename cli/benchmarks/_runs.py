@@ -42,7 +42,7 @@ def time_run(preset: str, changes: Mapping[str, Any], **environment: str) -> Tim
                     parent = psutil.Process(process.pid)
                     sizes = [one.memory_info().rss for one in (parent, *parent.children())]
                     memory_mb = max(memory_mb, max(sizes) / 1e6)
-                time.sleep(0.1)
+                time.sleep(0.25)
         finally:
             process.terminate()
         command_s = time.time() - started_s

@@ -1,7 +1,11 @@
 """The hexagon on the default grid, through processes and serial, with recording on."""
 
+import statistics
+import time
 from collections.abc import Iterator
 
+from ...analysis import simulate
+from ...core import load_config
 from . import Figure
 from ._runs import median_run
 
@@ -20,6 +24,8 @@ def measure(quick: bool) -> Iterator[Figure]:
         factor >= 10,
     )
     yield Figure("that is", factor, "times real time", target="at least 1.5", met=factor >= 1.5)
+    solver_s = statistics.median(_in_one_process_s() for _ in range(repeats))
+    yield Figure("the same without links", solver_s, "s", sampled.real_s, "the real interface")
     fine = median_run("hexagon", {}, repeats)
     yield Figure(
         "hexagon with continuous feedback",
@@ -33,3 +39,10 @@ def measure(quick: bool) -> Iterator[Figure]:
     took_s, memory_mb = fine.command_s, max(sampled.memory_mb, fine.memory_mb)
     yield Figure("all of `photoloop run hexagon`", took_s, "s", target="under 30", met=took_s < 30)
     yield Figure("largest process", memory_mb, "MB", target="under 500", met=memory_mb < 500)
+
+
+def _in_one_process_s() -> float:
+    stamps_s = []
+    config = load_config("hexagon", {"control.period": 0.01})
+    simulate(config, lambda _: stamps_s.append(time.perf_counter()))
+    return stamps_s[-1] - stamps_s[0]

@@ -114,6 +114,8 @@ class Box(FarField):
         for block, (y, x) in enumerate((y, x) for y in self._parts for x in self._parts):
             yy, xx = np.ix_(y, y), np.ix_(x, x)
             values, vectors = linalg.eigh(stiffness[block], np.kron(mass[yy], mass[xx]))
+            # The upper half lies beyond the cutoff; its basis only served to shape the others.
+            values, vectors = values[: len(values) // 2], vectors[:, : len(values) // 2]
             load = np.kron(plain[yy] + curved[yy], plain[xx]) + np.kron(plain[yy], curved[xx])
             wavenumbers.append(values)
             shapes.append(vectors)
