@@ -19,6 +19,7 @@ from ..core.config import Config
 from ..core.errors import Fault
 from ..core.geometry import Floats
 from ..core.messages import Measurement
+from .one_core import on_one_core
 from .signals import stop_requests
 
 #: Without a terminal, progress is a line at this interval.
@@ -36,8 +37,9 @@ def run_in_foreground(
             if signals:
                 raise Fault(f"stopped by {signals[0]} before the run began") from None
             raise
+        takes_turns = config.control.clock == "lockstep" and config.light.gate == "emulated"
         try:
-            with collecting_by_hand():
+            with collecting_by_hand(), on_one_core() if takes_turns else contextlib.nullcontext():
                 experiment.start()
                 while experiment.state == "running" and not signals:
                     experiment.step()
