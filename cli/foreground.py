@@ -19,7 +19,7 @@ from ..core.config import Config
 from ..core.errors import Fault
 from ..core.geometry import Floats
 from ..core.messages import Measurement
-from .one_core import on_one_core
+from .one_core import one_core_if_needed
 from .signals import stop_requests
 
 #: Without a terminal, progress is a line at this interval.
@@ -39,7 +39,10 @@ def run_in_foreground(
             raise
         takes_turns = config.control.clock == "lockstep" and config.light.gate == "emulated"
         try:
-            with collecting_by_hand(), on_one_core() if takes_turns else contextlib.nullcontext():
+            with (
+                collecting_by_hand(),
+                one_core_if_needed() if takes_turns else contextlib.nullcontext(),
+            ):
                 experiment.start()
                 while experiment.state == "running" and not signals:
                     experiment.step()

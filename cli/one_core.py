@@ -1,33 +1,33 @@
-"""Keep a lockstep run's processes on one core.
+"""On a busy virtual machine, keep a lockstep run's processes on one core.
 
-They take turns, so they need no more. Spread over several, each message must wake a sleeping
-core, which on a busy virtual machine takes longer than the tick itself.
+They take turns, so each message must wake a sleeping core. When the host has lent that core to
+others, this takes milliseconds, and sharing one core is two to three times as fast.
 """
 
 import contextlib
 import os
 import random
+import sys
 import threading
 from collections.abc import Iterator
 
 import psutil
 
-REVIEW_INTERVAL_S = 0.5
+REVIEW_INTERVAL_S = 0.25
+#: The share of a core that the host must take before we retreat to one.
+MUCH_STOLEN = 0.15
 #: Another core must have this much more of its time to offer before we move there.
-WORTH_MOVING = 0.3
+WORTH_MOVING = 0.5
 
 
 @contextlib.contextmanager
-def on_one_core() -> Iterator[None]:
-    """Pins this process and its children, and moves them when other work crowds their core."""
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
-    if len(allowed) < 2:
+def one_core_if_needed() -> Iterator[None]:
+    if sys.platform != "linux":
         yield
         return
+    allowed, done = os.sched_getaffinity(0), threading.Event()
     family = [psutil.Process(), *psutil.Process().children()]
-    core, done = family[0].cpu_num(), threading.Event()
-    _pin(family, {core})
-    reviewer = threading.Thread(target=_review, args=(family, core, allowed, done), daemon=True)
+    reviewer = threading.Thread(target=_review, args=(family, allowed, done), daemon=True)
     reviewer.start()
     try:
         yield
@@ -37,10 +37,15 @@ def on_one_core() -> Iterator[None]:
         _pin(family, allowed)
 
 
-def _review(
-    family: list[psutil.Process], core: int, allowed: set[int], done: threading.Event
-) -> None:
+def _review(family: list[psutil.Process], allowed: set[int], done: threading.Event) -> None:
+    before_s, after_s = None, _stolen_s()
+    while before_s is None or after_s - before_s < MUCH_STOLEN * REVIEW_INTERVAL_S:
+        if done.wait(REVIEW_INTERVAL_S):
+            return
+        before_s, after_s = after_s, _stolen_s()
     with contextlib.suppress(psutil.Error, IndexError):  # a child has ended, or a core has gone
+        core = family[0].cpu_num()
+        _pin(family, {core})
         _loads(family, core)
         while not done.wait(REVIEW_INTERVAL_S):
             loads = _loads(family, core)
@@ -51,8 +56,12 @@ def _review(
                 _pin(family, {core})
 
 
+def _stolen_s() -> float:
+    return psutil.cpu_times().steal
+
+
 def _loads(family: list[psutil.Process], core: int) -> list[float]:
-    """The share of each core that other programs have used since the last call."""
+    """The share of each core that others have used since the last call."""
     loads = [percent / 100 for percent in psutil.cpu_percent(percpu=True)]
     loads[core] -= sum(process.cpu_percent() for process in family) / 100
     return loads
