@@ -1,6 +1,6 @@
 """Measure speed and memory, each beside a baseline from the same run.
 
-All of them take about a quarter of an hour, or three minutes with --quick. Run them on an idle
+All of them take about half an hour, or five minutes with --quick. Run them on an idle
 machine. A missed target is marked, and is no failure of the command.
 """
 
