@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
+from ...core.files import require_new
 from ..options import add_changes
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.show_rule:
         _show_rules(recorded)
         return
-    if arguments.csv and arguments.csv.exists():
-        raise BadInput(f"{arguments.csv} already exists, and is not overwritten")
+    if arguments.csv:
+        require_new(arguments.csv)
     if not len(recorded.time):
         raise BadInput(f"{arguments.run} holds no samples")
     changes = parse_changes(arguments.set)
