@@ -15,7 +15,7 @@ from .grid import Grid, Singles
 from .light import Illumination
 from .surfactant import Surfactant
 
-#: Measured peaks, with a little to spare.
+#: Estimates of the peak, with room to spare.
 BYTES_PER_CELL = {"semi-implicit": 450, "rkf45": 700}
 #: A step that leaves a density further below zero than this is taken again, shorter.
 MAX_DEFICIT = 1e-6

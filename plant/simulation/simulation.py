@@ -26,7 +26,7 @@ from .timeline import Timeline
 PICTURE_PIXELS = 140
 #: The cloud of B around a spot has faded at this distance.
 CLOUD_RADIUS = 3.0
-#: Nearer to the wall than this many smoothing lengths, the box's flow is off by over 1 %.
+#: Nearer to the wall than this many smoothing lengths, the sharp part of the flow reaches it.
 WALL_CLEARANCE = 3.0
 
 _SCALARS = ("density_a", "density_b", "tension")
@@ -57,10 +57,11 @@ class Simulation:
         on_progress: Callable[[], None] = lambda: None,
     ) -> None:
         self.config = config = config or load_config()
-        self._model = model = Model(config, self._reach(config.spots))
+        reach = self._reach(config.spots)
+        self._model = model = Model(config, reach)
         self._probes = np.reshape(config.plant.probes, (-1, 2))
         #: Settings that limit the accuracy, as messages for the user.
-        self.notices = self._notices()
+        self.notices = self._notices(reach)
         integrator = (Rkf45 if config.plant.method == "rkf45" else SemiImplicit)(model)
         light = Light(model.grid, config.spots, start_time)
         sensors = Sensors(model, light, self._probes)
@@ -125,7 +126,8 @@ class Simulation:
         if name not in _SCALARS:
             raise BadInput(f"{name!r} is not a field; {suggest(name, _SCALARS)}")
         stencil, outside = self._stencil(points)
-        return np.where(outside, np.nan, self._interpolated(name, stencil))
+        values = stencil.values(self._scalar(name))
+        return np.where(outside, np.nan, values if name == "tension" else np.maximum(values, 0))
 
     def fields(self) -> Fields:
         grid = self._model.grid
@@ -165,10 +167,6 @@ class Simulation:
         species = _SCALARS.index(name)
         return np.maximum(self._model.surfactant.dark[species] + self._now("densities")[species], 0)
 
-    def _interpolated(self, name: str, stencil: Stencil) -> Floats:
-        values = stencil.values(self._scalar(name))
-        return values if name == "tension" else np.maximum(values, 0)
-
     def _stencil(self, points: ArrayLike) -> tuple[Stencil, np.ndarray]:
         places = np.atleast_2d(np.asarray(points, dtype=float))
         if places.ndim != 2 or places.shape[1] != 2:
@@ -188,7 +186,7 @@ class Simulation:
             raise BadInput("spots.images: a picture reaches outside the square of plant.side")
         return reach
 
-    def _notices(self) -> list[str]:
+    def _notices(self, reach: float) -> list[str]:
         spots, plant, model = self.config.spots, self.config.plant, self._model
         notices = []
         if 0 < spots.width < NARROW * plant.spacing:
@@ -196,7 +194,7 @@ class Simulation:
                 f"spots.width is below {NARROW} of plant.spacing, so each spot is centred on its "
                 "nearest cell and its flow depends on the grid; lower plant.spacing"
             )
-        margin = plant.side / 2 - self._reach(spots)
+        margin = plant.side / 2 - reach
         wall = WALL_CLEARANCE * model.smoothing if plant.boundary == "box" else 0.0
         if margin < max(CLOUD_RADIUS, wall):
             notices.append(

@@ -38,7 +38,6 @@ class Timeline:
         on_progress: Callable[[], None],
     ) -> None:
         self.time = time
-        self.steps = 0
         self.before, self.after = model.dark_state(time), model.dark_state(time)
         self.light, self.sensors = light, sensors
         self.states = np.zeros(light.spots.count, bool)
@@ -55,11 +54,9 @@ class Timeline:
     @property
     def share(self) -> float:
         """How far `time` is from `before` to `after`."""
-        return (
-            1.0
-            if self.time >= self.after.time
-            else ((self.time - self.before.time) / (self.after.time - self.before.time))
-        )
+        if self.time >= self.after.time:
+            return 1.0
+        return (self.time - self.before.time) / (self.after.time - self.before.time)
 
     def switch(self, states: Bools, light: Light, sensors: Sensors) -> None:
         if self.after.time > self.time:
@@ -131,7 +128,6 @@ class Timeline:
             self.light.move_to(old.time + step / 2)
             self._illumination = self.light.illumination(self.states)
         self._on_progress()
-        self.steps += 1
         if not self._integrator.step(old, new, step, self._illumination, bool(self._knots)):
             return
         if self.light.spots.paths:
