@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .bulk import bulk_flow, point_response
     from .closed_loop import simulate
-    from .energies import EnergyFit, fit_energies
-    from .figures import fingerprint
-    from .measures import Analysis, analyse
+    from .fit.energies import EnergyFit, fit_energies
+    from .fit.tensions import Tensions, read_tensions
+    from .measures.analysis import Analysis, analyse
+    from .measures.bulk import bulk_flow, point_response
+    from .plots.figures import fingerprint
     from .sweeps.run import sweep
-    from .tensions import Tensions, read_tensions
 
 __all__ = [
     "Analysis",
@@ -27,15 +27,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Analysis": ".measures",
-    "EnergyFit": ".energies",
-    "Tensions": ".tensions",
-    "analyse": ".measures",
-    "bulk_flow": ".bulk",
-    "fingerprint": ".figures",
-    "fit_energies": ".energies",
-    "point_response": ".bulk",
-    "read_tensions": ".tensions",
+    "Analysis": ".measures.analysis",
+    "EnergyFit": ".fit.energies",
+    "Tensions": ".fit.tensions",
+    "analyse": ".measures.analysis",
+    "bulk_flow": ".measures.bulk",
+    "fingerprint": ".plots.figures",
+    "fit_energies": ".fit.energies",
+    "point_response": ".measures.bulk",
+    "read_tensions": ".fit.tensions",
     "simulate": ".closed_loop",
     "sweep": ".sweeps.run",
 }

@@ -5,12 +5,12 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from ..controller.policy import Policy
+from ..controller.loop.policy import Policy
 from ..core.config import Config
 from ..core.errors import BadInput
-from ..core.messages import Measurement
-from ..core.run import Event, Run
-from ..core.runfile import sample_dtype
+from ..core.runs.reader import Event, Run
+from ..core.runs.schema import sample_dtype
+from ..core.wire.messages import Measurement
 from ..plant import open_plant
 from ..plant.base import EndOfSeries, Plant
 

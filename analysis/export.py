@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.files import new_file
-from ..core.run import Run
+from ..core.runs.reader import Run
+from ..core.system.files import new_file
 
 EXPORT_VERSION = 1
 ROWS_AT_ONCE = 20_000

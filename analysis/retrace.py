@@ -9,7 +9,7 @@ from ..core.config.midrun import changed, with_stages
 from ..core.config.spots import Spots
 from ..core.errors import BadInput
 from ..core.geometry import Floats
-from ..core.run import Run
+from ..core.runs.reader import Run
 
 if TYPE_CHECKING:
     from ..plant.simulation import Simulation

@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from ..core.errors import BadInput
-from ..core.run import open_run
-from .measures import Analysis, analyse
+from ..core.runs.reader import open_run
+from .measures.analysis import Analysis, analyse
 
 FINGERPRINT_FILE = "fingerprint.png"
 
 
 def conclude(folder: str | Path) -> str:
     """Save the fingerprint in a run's folder, and return a summary of a few lines."""
-    from .figures import fingerprint
-    from .style import save
+    from .plots.figures import fingerprint
+    from .plots.style import save
 
     run = open_run(folder)
     try:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ..core.errors import Fault
 
 if TYPE_CHECKING:
-    from ..analysis.workers import Workers
+    from ..analysis.batch.workers import Workers
 
 #: Without a terminal, progress is a line at this interval.
 LOG_INTERVAL_S = 10.0
@@ -42,7 +42,7 @@ def workers_from(arguments: argparse.Namespace, folder: Path) -> "Iterator[Worke
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from ..analysis.workers import Observer, Workers
+    from ..analysis.batch.workers import Observer, Workers
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

@@ -11,16 +11,16 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ..controller.experiment import Experiment
-from ..controller.journal import Observer
-from ..controller.plant_link import PlantLink
-from ..core.collector import collecting_by_hand
+from ..controller.loop.experiment import Experiment
+from ..controller.loop.plant_link import PlantLink
+from ..controller.loop.run_log import Observer
 from ..core.config import Config
 from ..core.errors import Fault
 from ..core.geometry import Floats
-from ..core.messages import Measurement
+from ..core.system.garbage import collecting_by_hand
+from ..core.system.signals import stop_requests
+from ..core.wire.messages import Measurement
 from .one_core import one_core_if_needed
-from .signals import stop_requests
 
 #: Without a terminal, progress is a line at this interval.
 LOG_INTERVAL_S = 10.0

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import BadInput, Fault
-from ..core.processes import ONE_THREAD
+from ..core.system.processes import ONE_THREAD
 
 _COMMANDS = Path(__file__).parent / "commands"
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..core.errors import BadInput
 
 if TYPE_CHECKING:
-    from ..controller.plant_link import PlantLink
+    from ..controller.loop.plant_link import PlantLink
 
 
 def add_listening(parser: argparse.ArgumentParser, default: str) -> None:
@@ -39,8 +39,8 @@ def add_plant(parser: argparse.ArgumentParser) -> None:
 
 
 def plant_from(arguments: argparse.Namespace) -> Callable[[], "PlantLink"]:
-    from ..controller.plant_link import PlantLink
-    from ..core.network import require_reachable
+    from ..controller.loop.plant_link import PlantLink
+    from ..core.wire.sockets import require_reachable
 
     if arguments.plant:
         require_reachable(arguments.plant, arguments.plant_key)

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..core.requests import Status
+    from ..core.wire.requests import Status
     from .client import Client, Update
 
 __all__ = ["Client", "Status", "Update"]

@@ -14,12 +14,12 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from ..core import network, requests
-from ..core.addresses import DAEMON_ADDRESS
 from ..core.errors import BadInput, Fault
 from ..core.geometry import MAX_SPOTS, Bools, Floats, from_mask
-from ..core.messages import BadMessage, Decoder, Picture, encode
-from ..core.requests import Entry, Reply, Request, Status, live_dtype
+from ..core.wire import requests, sockets
+from ..core.wire.addresses import DAEMON_ADDRESS
+from ..core.wire.messages import BadMessage, Decoder, Picture, encode
+from ..core.wire.requests import Entry, Reply, Request, Status, live_dtype
 
 if TYPE_CHECKING:
     from ..core.config import Config
@@ -71,7 +71,7 @@ class Client:
         if not timeout_s > 0:
             raise BadInput(f"the timeout must be above 0 seconds, not {timeout_s:g}")
         self._address, self._key, self._timeout_s = address, Path(key) if key else None, timeout_s
-        self._socket = network.connect(address, self._key)
+        self._socket = sockets.connect(address, self._key)
         self._seen = requests.Watch()
         self._config: Config | None = None
 
@@ -195,7 +195,7 @@ class Client:
         stamp: tuple[int, float] = (0, 0.0),
     ) -> Reply:
         if self._socket.closed:
-            self._socket = network.connect(self._address, self._key)
+            self._socket = sockets.connect(self._address, self._key)
         request = Request(secrets.randbits(62) + 1, body, stamp)
         data = _encoded(request)
         try:

@@ -15,10 +15,10 @@ from ..core.config.midrun import changed, with_stages
 from ..core.config.rules import file_of
 from ..core.errors import BadInput, Fault
 from ..core.geometry import Bools, Floats, from_mask
-from ..core.messages import Measurement
-from ..core.run import Event, Run
-from .policy import Policy
-from .rules.hosted import read_source
+from ..core.runs.reader import Event, Run
+from ..core.wire.messages import Measurement
+from .loop.policy import Policy
+from .rules.proxy import read_source
 
 _BLOCK = 4096
 

@@ -7,7 +7,7 @@ from .errors import BadInput, Fault, PhotoloopError
 
 if TYPE_CHECKING:
     from .config import Config, ConfigError, load_config
-    from .run import Run, open_run
+    from .runs.reader import Run, open_run
 
 __all__ = [
     "BadInput",
@@ -25,5 +25,5 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that --help and the small helper processes start at once.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = ".run" if name in ("Run", "open_run") else ".config"
+    module = ".runs.reader" if name in ("Run", "open_run") else ".config"
     return getattr(import_module(module, __name__), name)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import BadInput
-from .files import new_file
+from .system.files import new_file
 from .text import parse_number, read_text
 
 FORMAT = "photoloop calibration"

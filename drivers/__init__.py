@@ -3,7 +3,7 @@
 The public names are what a lab's own driver builds on; see docs/own-drivers.md.
 """
 
-from .gate import Gate
+from .gates.base import Gate
 from .lasers.base import Laser, LaserState
 from .lasers.line import Line
 

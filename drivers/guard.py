@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 from ..core.config import Config
 from ..core.errors import PhotoloopError
-from ..core.processes import Child, announce, exit_with_parent
-from .gate import never
+from ..core.system.processes import Child, announce, exit_with_parent
+from .gates.base import never
 from .lasers.bank import LaserBank
 from .registry import open_gate
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ..core.config import Config
 from ..core.errors import BadInput
-from . import firmata, protocol
-from .gate import Gate, Rate
-from .serial_gate import line_rate
-from .shuttered_gate import shuttered_rate
+from .gates import firmata, protocol
+from .gates.base import Gate, Rate
+from .gates.serial import line_rate
+from .gates.shuttered import shuttered_rate
 
 #: In lockstep nothing overruns, but acknowledgements slower than this still point to the adapter.
 SLOW_ACKNOWLEDGEMENT_S = 0.010

@@ -6,15 +6,15 @@ from typing import Any
 from ..core.config import Config
 from ..core.config.lasers import LaserSettings
 from ..core.errors import BadInput, Fault, PhotoloopError
-from ..core.processes import Child
-from . import firmata, protocol
-from .gate import Cancelled, Gate
+from ..core.system.processes import Child
+from .gates import firmata, protocol
+from .gates.base import Cancelled, Gate
+from .gates.serial import WATCHDOG_MS, ChildGate, SerialGate
+from .gates.shuttered import ShutteredGate
 from .lasers.base import Laser
 from .lasers.cobolt import open_cobolt
 from .lasers.line import Line
 from .lasers.obis import Obis
-from .serial_gate import WATCHDOG_MS, ChildGate, SerialGate
-from .shuttered_gate import ShutteredGate
 
 GATE_GROUP = "photoloop.gates"
 LASER_GROUP = "photoloop.lasers"
@@ -47,7 +47,7 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
     light = config.light
     port, watchdog_ms = str(light.port), light.watchdog_ms or WATCHDOG_MS
     if light.gate == "emulated":
-        board = Child("emulated board", "photoloop.drivers.emulated_board")
+        board = Child("emulated board", "photoloop.drivers.gates.emulator")
         return ChildGate(board, light.watchdog_ms or EMULATED_WATCHDOG_MS, cancelled)
     if light.gate == "dmd":
         arguments = [str(light.dmd.calibration), light.dmd.screen or ""]

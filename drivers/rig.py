@@ -7,7 +7,7 @@ import time
 from ..core.config import Config
 from ..core.errors import BadInput, Fault
 from . import limits
-from .gate import Cancelled, never
+from .gates.base import Cancelled, never
 from .guard import start_guard
 from .lasers.bank import LaserBank
 from .registry import open_gate

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from ..core.config import Config
 from ..core.config.load import read_settings
 from ..core.errors import Fault
-from ..core.network import require_reachable
-from ..core.run import open_run
-from ..core.runfile import RUN_FILE
+from ..core.runs.reader import open_run
+from ..core.runs.schema import RUN_FILE
+from ..core.wire.sockets import require_reachable
 from .qt import start_application
 
 if TYPE_CHECKING:

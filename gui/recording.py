@@ -12,10 +12,10 @@ from ..core.config.midrun import changed
 from ..core.config.rules import NetworkParameters
 from ..core.errors import BadInput
 from ..core.geometry import Floats, from_mask
-from ..core.messages import Picture
-from ..core.run import Run
-from .scene import Scene
-from .trace import count_until
+from ..core.runs.reader import Run
+from ..core.wire.messages import Picture
+from .views.scene import Scene
+from .views.trace import count_until
 
 
 class Recording:

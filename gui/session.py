@@ -15,10 +15,10 @@ from pathlib import Path
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from ..controller import Client, Status, Update
-from ..controller.private_daemon import PrivateDaemon
-from ..controller.station import as_refusal
+from ..controller.daemon.embedded import PrivateDaemon
+from ..controller.daemon.state_machine import as_refusal
 from ..core.errors import Fault, PhotoloopError
-from ..core.network import require_reachable
+from ..core.wire.sockets import require_reachable
 
 FRAME_S = 0.027
 #: Without an answer for this long, what the window shows is marked as stale.

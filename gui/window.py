@@ -20,15 +20,15 @@ from PyQt5.QtWidgets import (
 
 from ..core.config import Config, load_config, presets
 from ..core.errors import BadInput, PhotoloopError
-from ..core.network import require_reachable
-from ..core.run import Run, open_run
+from ..core.runs.reader import Run, open_run
+from ..core.wire.sockets import require_reachable
 from . import theme
 from .dialogs import Banner, choose_file
-from .home_page import HomePage
-from .monitor_page import MonitorPage
-from .review_page import ReviewPage
+from .pages.home import HomePage
+from .pages.monitor import MonitorPage
+from .pages.review import ReviewPage
+from .pages.setup import FILE_FILTER, SetupPage
 from .session import Action, Session
-from .setup_page import FILE_FILTER, SetupPage
 from .top_bar import EMERGENCY_KEY, TopBar
 
 #: The real oscillation, at 5 Hz, is too fast to follow.

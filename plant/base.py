@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..core.config.spots import Spots
 from ..core.errors import BadInput
 from ..core.geometry import Floats
-from ..core.messages import Picture
+from ..core.wire.messages import Picture
 
 
 class Reading(NamedTuple):

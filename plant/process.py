@@ -9,8 +9,8 @@ from collections.abc import Callable
 import zmq
 
 from ..core.config import Config
-from ..core.messages import MAX_MESSAGE_BYTES
-from ..core.processes import announce, exit_with_parent
+from ..core.system.processes import announce, exit_with_parent
+from ..core.wire.messages import MAX_MESSAGE_BYTES
 from . import open_plant
 from .base import Plant
 from .server import Server

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import zmq
 
-from ..core import messages
-from ..core.collector import collect_between_ticks, collecting_by_hand
 from ..core.config import Config, load_config
 from ..core.errors import BadInput, Fault, PhotoloopError
-from ..core.messages import Decoder, FromPlant, ToPlant
+from ..core.system.garbage import collect_between_ticks, collecting_by_hand
+from ..core.wire import messages
+from ..core.wire.messages import Decoder, FromPlant, ToPlant
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.config import Config
 from ..core.config.spots import Spots
 from ..core.geometry import from_mask
-from ..core.messages import Picture
+from ..core.wire.messages import Picture
 from .base import Plant, Reading
 from .simulation import Simulation
 

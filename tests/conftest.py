@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from hypothesis import settings
 
-from photoloop.core.processes import ONE_THREAD
+from photoloop.core.system.processes import ONE_THREAD
 from support.command import COMMAND
 
 os.environ.update(ONE_THREAD)

@@ -8,10 +8,10 @@ from scipy.special import j0
 
 from ...core.config import Config
 from ...core.geometry import Floats
-from ..energies import CLEAN, SATURATION, TEMPERATURE, fit_energies, pressure, tension_scales
-from ..style import BLUE, PAGE, RED
+from ..fit.energies import CLEAN, SATURATION, TEMPERATURE, fit_energies, pressure, tension_scales
+from ..fit.tensions import Tensions
+from ..plots.style import BLUE, PAGE, RED
 from ..tables import rows_of
-from ..tensions import Tensions
 from .lab import Arrays, Claim, Job, Lab
 
 RADII = np.linspace(1, 6, 21)

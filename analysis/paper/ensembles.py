@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.config import Config
-from ..measures import analyse
-from ..style import PAGE
+from ..measures.analysis import analyse
+from ..plots.style import PAGE
 from ..sweeps.chart import draw_shares, pattern_legend
 from ..sweeps.grid import scattered
 from ..tables import Row, markdown

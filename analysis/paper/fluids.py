@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from ...core.config import Config
 from ...core.geometry import Floats, polygon_corners
-from ...core.run import Run
-from ...core.runfile import sample_dtype
-from ..bulk import Sheet, flow_beside, mean_sheet, point_response, sheet_of, velocity_on
-from ..measures import analyse
-from ..style import BLUE, GREEN, ON, PAGE, SKY
+from ...core.runs.reader import Run
+from ...core.runs.schema import sample_dtype
+from ..measures.analysis import analyse
+from ..measures.bulk import Sheet, flow_beside, mean_sheet, point_response, sheet_of, velocity_on
+from ..plots.style import BLUE, GREEN, ON, PAGE, SKY
 from ..tables import Row, markdown, rows_of
 from .lab import Arrays, Claim, Job, Lab
 from .polygons import polygon_runs

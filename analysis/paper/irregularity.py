@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.run import Run
-from ..figures import draw_correlation
-from ..measures import analyse
-from ..pattern import PERIODIC
-from ..style import PAGE
+from ...core.runs.reader import Run
+from ..measures.analysis import analyse
+from ..measures.pattern import PERIODIC
+from ..plots.figures import draw_correlation
+from ..plots.style import PAGE
 from ..sweeps.chart import draw_shares, pattern_legend
 from ..tables import Row, markdown
 from .ensembles import DISPLACEMENT, DURATION, member, outcome, select

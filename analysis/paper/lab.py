@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from ...core.config import Config, load_config, presets
 from ...core.errors import Fault
-from ...core.run import Run
-from ..style import save
+from ...core.runs.reader import Run
+from ..batch.workers import Workers
+from ..plots.style import save
 from ..sweeps.grid import identity
 from ..tables import Row, whole, write_csv
-from ..workers import Workers
 
 Arrays = dict[str, Any]
 K = TypeVar("K", bound=Hashable)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...core.config import Config
 from ...core.geometry import Floats
-from ..style import BLUE, GREEN, PAGE, PURPLE
+from ..plots.style import BLUE, GREEN, PAGE, PURPLE
 from ..tables import Row, rows_of
 from .lab import Arrays, Claim, Job, Lab
 

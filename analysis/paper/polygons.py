@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.geometry import Floats
-from ...core.run import Run
-from ..figures import draw_correlation, draw_fingerprint
-from ..measures import Analysis, analyse
-from ..style import PAGE
+from ...core.runs.reader import Run
+from ..measures.analysis import Analysis, analyse
+from ..measures.switching import Switching
+from ..plots.figures import draw_correlation, draw_fingerprint
+from ..plots.style import PAGE
 from ..summary import pattern_text
-from ..switching import Switching
 from ..tables import Row, markdown, rows_of
 from .lab import Claim, Lab, series
 

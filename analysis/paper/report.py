@@ -11,10 +11,10 @@ from typing import Any
 from ...core.config import load_config
 from ...core.errors import BadInput
 from ...core.text import suggest
-from ..journal import Journal
-from ..style import styled
+from ..batch.journal import Journal
+from ..batch.workers import Workers
+from ..plots.style import styled
 from ..tables import markdown, whole
-from ..workers import Workers
 from . import appendices, ensembles, fluids, irregularity, one_spot, polygons, symmetry, two_spots
 from .lab import SETTINGS, Claim, Lab
 

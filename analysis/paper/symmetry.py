@@ -6,7 +6,7 @@ depends on the solver.
 
 from pathlib import Path
 
-from ..measures import analyse
+from ..measures.analysis import analyse
 from ..tables import rows_of
 from .lab import Claim, Lab, series
 from .polygons import NAMES, fingerprints, is_as_published, outcome_text

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.geometry import Floats
-from ...core.run import Run
-from ..figures import add_colour_bars, draw_fingerprint
-from ..measures import analyse
-from ..style import PAGE
+from ...core.runs.reader import Run
+from ..measures.analysis import analyse
+from ..plots.figures import add_colour_bars, draw_fingerprint
+from ..plots.style import PAGE
 from ..tables import rows_of
 from .lab import Claim, Lab, series
 

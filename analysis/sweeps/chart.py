@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
-from ..style import BLUE, PAGE, PATTERN_COLOURS, styled
+from ..plots.style import BLUE, PAGE, PATTERN_COLOURS, styled
 from ..tables import Row, short
 
 MOST_TICKS = 9

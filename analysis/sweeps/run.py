@@ -11,10 +11,10 @@ import numpy as np
 
 from ...core.config import Config
 from ...core.errors import BadInput
-from ..journal import Journal
-from ..measures import analyse
+from ..batch.journal import Journal
+from ..batch.workers import Workers
+from ..measures.analysis import analyse
 from ..tables import write_csv
-from ..workers import Workers
 from .grid import Grid, Point, identity
 
 TABLE_FILE = "results.csv"

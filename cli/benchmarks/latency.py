@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 import zmq
 
-from ...controller.experiment import Experiment
-from ...controller.plant_link import PlantLink
+from ...controller.loop.experiment import Experiment
+from ...controller.loop.plant_link import PlantLink
 from ...core import Config, Fault, load_config, open_run
-from ...core.collector import collecting_by_hand
 from ...core.geometry import Floats
-from ...core.processes import Child, announce, exit_with_parent
-from ...drivers.protocol import FRAME_BYTES
+from ...core.system.garbage import collecting_by_hand
+from ...core.system.processes import Child, announce, exit_with_parent
+from ...drivers.gates.protocol import FRAME_BYTES
 from ...plant import process
 from ...plant.base import Plant, Reading
 from . import Figure

@@ -11,8 +11,8 @@ import numpy as np
 from ...core.config import load_config
 from ...core.errors import Fault
 from ...plant.piv import open_plant
-from ...plant.piv.correlator import correlate, cut_windows
-from ...plant.piv.tracers import draw
+from ...plant.piv.images.correlator import correlate, cut_windows
+from ...plant.piv.virtual.tracers import draw
 from . import Figure, Unavailable
 
 WINDOW = 32

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from ...controller import Client
-from ...controller.private_daemon import PrivateDaemon
+from ...controller.daemon.embedded import PrivateDaemon
 from ...core import load_config, open_run
-from ...core.processes import Child, announce, exit_with_parent
+from ...core.system.processes import Child, announce, exit_with_parent
 from . import Figure
 
 #: Ten spots at 500 Hz, on a grid so coarse that the plant leaves the machine to the others.

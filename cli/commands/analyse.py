@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...analysis.measures import analyse
+    from ...analysis.measures.analysis import analyse
     from ...analysis.summary import describe
-    from ...core.run import open_run
-    from ...core.runfile import require_free
+    from ...core.runs.reader import open_run
+    from ...core.runs.schema import require_free
 
     recorded = open_run(arguments.run)
     start, end = (
@@ -34,11 +34,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.figures:
         require_free(arguments.figures)
     if arguments.animation:
-        from ...analysis.animation import animate, check_request
+        from ...analysis.plots.animation import animate, check_request
 
         check_request(arguments.animation, arguments.frames)
     if arguments.figures:
-        from ...analysis.figures import save_figures
+        from ...analysis.plots.figures import save_figures
 
         try:
             arguments.figures.mkdir(parents=True, exist_ok=True)

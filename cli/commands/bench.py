@@ -11,7 +11,7 @@ import platform
 from pathlib import Path
 
 from ...core.errors import BadInput
-from ...core.files import new_file, require_new
+from ...core.system.files import new_file, require_new
 from ...core.text import suggest
 from .. import benchmarks
 from ..benchmarks import Figure, Unavailable

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
-    from ...analysis.check import check
+    from ...analysis.check.report import check
 
     report = check(config)
     if arguments.json:

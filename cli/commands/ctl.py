@@ -11,8 +11,8 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...core.addresses import DAEMON_ADDRESS
 from ...core.errors import Fault
+from ...core.wire.addresses import DAEMON_ADDRESS
 from ..options import add_config
 
 if TYPE_CHECKING:

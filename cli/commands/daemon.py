@@ -9,8 +9,8 @@ import sys
 from importlib import resources
 from pathlib import Path
 
-from ...core.addresses import DAEMON_ADDRESS
 from ...core.errors import BadInput
+from ...core.wire.addresses import DAEMON_ADDRESS
 from ..network_options import add_listening, add_plant, plant_from
 
 
@@ -36,16 +36,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.systemd_unit:
-        unit = resources.files("photoloop.controller").joinpath("photoloop.service").read_text()
+        unit = (
+            resources.files("photoloop.controller.daemon").joinpath("photoloop.service").read_text()
+        )
         python = sys.executable.replace("%", "%%")
         print(unit.replace("/opt/photoloop/bin/python", f'"{python}"'), end="")
         return
-    from ...controller.daemon import listen, raise_priority, serve
-    from ...controller.station import Station
-    from ...core.network import bound_address
-    from ...core.runfile import fresh_folder
+    from ...controller.daemon.service import listen, raise_priority, serve
+    from ...controller.daemon.state_machine import Station
+    from ...core.runs.schema import fresh_folder
+    from ...core.system.signals import stop_requests
+    from ...core.wire.sockets import bound_address
     from ..logs import logging_to_stderr
-    from ..signals import stop_requests
 
     _check(arguments)
     runs = arguments.runs.resolve()

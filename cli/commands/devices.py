@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput
-from ...core.files import new_file
+from ...core.system.files import new_file
 from ..options import add_config, config_from
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _list_ports() -> None:
 def _write_sketch(folder: Path) -> None:
     from importlib import resources
 
-    sketch = resources.files("photoloop.drivers") / "firmware" / SKETCH / f"{SKETCH}.ino"
+    sketch = resources.files("photoloop.drivers.gates") / "firmware" / SKETCH / f"{SKETCH}.ino"
     # The Arduino IDE wants a sketch in a folder of the same name.
     path = folder / SKETCH / sketch.name
     with new_file(path) as draft:
@@ -107,7 +107,7 @@ def _test_rig(arguments: argparse.Namespace) -> None:
 
 
 def _try_spots(rig: "Rig", count: int, hold_s: float) -> None:
-    from ...drivers.trial import try_spot
+    from ...drivers.self_test import try_spot
 
     for spot in range(count):
         print(f"spot {spot + 1}: ", end="", flush=True)

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ...analysis.export import Units, write_csv, write_hdf5
     from ...core import open_run
-    from ...core.files import require_new
+    from ...core.system.files import require_new
 
     files = [path for path in (arguments.csv, arguments.hdf5) if path]
     if not files or len(set(files)) < len(files):

@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...analysis.energies import NAMES, fit_energies
-    from ...analysis.tensions import read_tensions
+    from ...analysis.fit.energies import NAMES, fit_energies
+    from ...analysis.fit.tensions import read_tensions
 
     fit = fit_energies(
         read_tensions(arguments.file),

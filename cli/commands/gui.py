@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ...core.addresses import DAEMON_ADDRESS
 from ...core.errors import BadInput
+from ...core.wire.addresses import DAEMON_ADDRESS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ...core.system.signals import stop_requests
     from ...gui.launch import open_window
-    from ..signals import stop_requests
 
     if arguments.key and not arguments.attach:
         raise BadInput("--key needs --attach")

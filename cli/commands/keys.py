@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...core.keys import LIST_FILE, make_keys
+    from ...core.wire.keys import LIST_FILE, make_keys
 
     for file in make_keys(arguments.folder, arguments.names):
         print(f"{file}: move it to its client, for --key (or --plant-key)")

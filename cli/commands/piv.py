@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import BadInput
-from ...core.files import require_new
+from ...core.system.files import require_new
 from ..options import add_changes
 
 if TYPE_CHECKING:

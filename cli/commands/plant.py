@@ -5,7 +5,7 @@ The controller sends the configuration, so the files that it names must exist he
 
 import argparse
 
-from ...core.addresses import PLANT_ADDRESS
+from ...core.wire.addresses import PLANT_ADDRESS
 from ..network_options import add_listening
 
 
@@ -14,10 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...core.network import bound_address, listening
+    from ...core.system.signals import stop_requests
+    from ...core.wire.sockets import bound_address, listening
     from ...plant.server import Server
     from ..logs import logging_to_stderr
-    from ..signals import stop_requests
 
     with (
         stop_requests() as signals,

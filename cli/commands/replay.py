@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
-from ...core.files import require_new
+from ...core.system.files import require_new
 from ..options import add_changes
 
 if TYPE_CHECKING:
     from ...controller.replay import Replay
-    from ...core.run import Run
+    from ...core.runs.reader import Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ...controller.replay import replay
     from ...core.config import parse_changes
-    from ...core.run import open_run
+    from ...core.runs.reader import open_run
 
     recorded = open_run(arguments.run)
     if arguments.show_rule:

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ...analysis.paper.report import REPORT_FILE, RESULTS, choose, reproduce, verdict
     from ...core.config import parse_changes
-    from ...core.runfile import fresh_folder
+    from ...core.runs.schema import fresh_folder
 
     if arguments.list:
         for name, (title, _) in RESULTS.items():

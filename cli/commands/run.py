@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...core.runfile import fresh_folder, require_free
+    from ...core.runs.schema import fresh_folder, require_free
 
     config = config_from(arguments)
     folder = arguments.out or fresh_folder(Path("runs"), Path(arguments.config).stem)
@@ -24,8 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.gui:
         if arguments.plant or arguments.plant_key:
             raise BadInput("--gui starts its own plant; use `daemon --plant` and `gui --attach`")
+        from ...core.system.signals import stop_requests
         from ...gui.launch import run_in_window
-        from ..signals import stop_requests
 
         with stop_requests() as signals:
             run_in_window(config, folder, lambda: bool(signals))

@@ -31,13 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...analysis.style import save
+    from ...analysis.plots.style import save
     from ...analysis.sweeps.chart import sweep_map
     from ...analysis.sweeps.grid import Grid
     from ...analysis.sweeps.run import NUMBERS, TABLE_FILE, run_points
     from ...analysis.sweeps.values import parse_axes
     from ...analysis.tables import aligned
-    from ...core.runfile import fresh_folder
+    from ...core.runs.schema import fresh_folder
     from ...core.text import suggest
 
     measure = arguments.measure.lower().replace("-", "_")

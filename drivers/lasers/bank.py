@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 
 from ...core.config.light import Light
 from ...core.errors import Fault, PhotoloopError
-from ..gate import Cancelled, require_wanted
+from ..gates.base import Cancelled, require_wanted
 from ..port import Port
 from .base import LaserState
-from .keeper import Keeper
 from .line import Line
+from .supervisor import Keeper
 
 POLL_INTERVAL_S = 0.1
 #: How long one laser may take to be opened or switched off, with all its retries.

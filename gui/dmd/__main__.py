@@ -5,9 +5,9 @@ import time
 
 from ...core.calibration import Calibration
 from ...core.errors import PhotoloopError
-from ...core.processes import announce, exit_with_parent
+from ...core.system.processes import announce, exit_with_parent
+from ...drivers.gates.serial import REFUSAL
 from ...drivers.port import Pty
-from ...drivers.serial_gate import REFUSAL
 from ..qt import require_qt
 
 #: If the controller dies, the black window hides the desktop while the lasers are switched off.

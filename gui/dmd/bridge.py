@@ -8,9 +8,9 @@ from PyQt5.QtGui import QRegion
 
 from ...core.calibration import Calibration
 from ...core.errors import Fault
-from ...drivers.mirrors import DrawingBoard, Span
+from ...drivers.gates.protocol import State
 from ...drivers.port import Link, PortFault
-from ...drivers.protocol import State
+from ...drivers.projectors.masks import DrawingBoard, Span
 from .window import MirrorWindow, region_of
 
 #: How often the window's events are handled while the link is silent.

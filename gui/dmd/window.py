@@ -9,7 +9,7 @@ from PyQt5.QtGui import QKeyEvent, QPainter, QPaintEvent, QRegion, QScreen
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from ...core.errors import BadInput, Fault
-from ...drivers.mirrors import Span
+from ...drivers.projectors.masks import Span
 from ..qt import start_application
 
 SHOW_TIMEOUT_S = 10.0

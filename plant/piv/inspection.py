@@ -9,9 +9,9 @@ from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.geometry import Floats
 from ...drivers.cameras.images import read_image
-from .formats import read_vectors
+from .coordinates import View, camera_view, field_view, velocity_map
 from .sensors import Sensors
-from .view import View, camera_view, field_view, velocity_map
+from .vectors.formats import read_vectors
 
 #: Windows across the longer side of an image, for its summary and its plot.
 SURVEY_ACROSS = 24
@@ -56,7 +56,7 @@ class ImagePair:
     """Two files, or the first two pages of one."""
 
     def __init__(self, first: Path, second: Path | None, window: int, config: Config) -> None:
-        from .tracker import limits_of
+        from .images.tracker import limits_of
 
         self.image = read_image(first)
         self._later = read_image(second) if second else read_image(first, page=1)
@@ -88,7 +88,7 @@ class ImagePair:
         }
 
     def at(self, points: Floats) -> list[Facts]:
-        from .correlator import REASONS, corners_of, correlate, cut_windows
+        from .images.correlator import REASONS, corners_of, correlate, cut_windows
 
         found = []
         for point, corner in zip(points, corners_of(points, self.window), strict=True):

@@ -10,11 +10,11 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from ...core.config import Config
-from ...core.files import new_file
 from ...core.geometry import Floats
-from .correlator import corners_of
+from ...core.system.files import new_file
+from .coordinates import View
+from .images.correlator import corners_of
 from .sensors import Sensors
-from .view import View
 
 MOST_ARROWS_ACROSS = 48
 

@@ -11,8 +11,8 @@ from ...core.config import Config, load_config
 from ...core.config.spots import Spots
 from ...core.errors import BadInput
 from ...core.geometry import Floats
-from ...core.messages import Layer, Picture
 from ...core.text import suggest
+from ...core.wire.messages import Layer, Picture
 from .grid import Singles
 from .light import NARROW, Light
 from .model import Model
@@ -21,7 +21,7 @@ from .rkf45 import Rkf45
 from .semi_implicit import SemiImplicit
 from .sensors import Sensors
 from .stencil import Stencil
-from .timeline import Timeline
+from .stepper import Timeline
 
 PICTURE_PIXELS = 140
 #: The cloud of B around a spot has faded at this distance.

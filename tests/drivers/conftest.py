@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from photoloop.core import load_config
-from photoloop.drivers import firmata
+from photoloop.drivers.gates import firmata
 from photoloop.drivers.lasers import bank, cobolt, line
 from photoloop.drivers.rig import Rig
 from support import avr

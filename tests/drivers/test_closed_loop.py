@@ -8,7 +8,7 @@ import pytest
 import tomli_w
 
 from photoloop.core import open_run
-from photoloop.drivers.firmata import FirmataGate
+from photoloop.drivers.gates.firmata import FirmataGate
 from support.avr import ANY_PIN
 from support.command import SMALL, photoloop, settings, wait_for
 from support.dmd import lit_on, write_pairs

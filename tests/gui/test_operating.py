@@ -8,7 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
 from photoloop.core import open_run
-from photoloop.drivers.protocol import State
+from photoloop.drivers.gates.protocol import State
 from photoloop.gui import theme
 from support.command import wait_for
 from support.daemon import (

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from photoloop.core import open_run
-from photoloop.drivers.protocol import State
+from photoloop.drivers.gates.protocol import State
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, descendants, frozen, started, wait_for_samples
 

@@ -1,6 +1,6 @@
 """Frames of the gate protocol, whole and damaged."""
 
-from photoloop.drivers.protocol import Frame, Kind
+from photoloop.drivers.gates.protocol import Frame, Kind
 
 from .command import SAMPLES
 

@@ -2,9 +2,9 @@
 
 import textwrap
 
-from photoloop.controller.policy import Policy
+from photoloop.controller.loop.policy import Policy
 from photoloop.core import load_config
-from photoloop.core.messages import Measurement
+from photoloop.core.wire.messages import Measurement
 
 PERIOD = 0.1
 

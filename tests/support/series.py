@@ -3,7 +3,7 @@
 import numpy as np
 
 from photoloop.core import Run, load_config
-from photoloop.core.runfile import sample_dtype
+from photoloop.core.runs.schema import sample_dtype
 
 TIME = np.arange(4001) * 0.01
 

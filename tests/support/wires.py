@@ -5,7 +5,7 @@ import termios
 import threading
 import time
 
-from photoloop.drivers.board import Board
+from photoloop.drivers.gates.board import Board
 from photoloop.drivers.port import Port, Pty
 
 

@@ -1,0 +1,1 @@
+"""Many independent tasks: their workers, and the journal from which they resume."""

@@ -1,0 +1,1 @@
+"""Whether a set-up can work, before any light goes on."""

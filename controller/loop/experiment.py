@@ -1,0 +1,342 @@
+"""One run of the loop: plant to policy to gate, and all of it into the run file."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from ...core.config import Config
+from ...core.config.midrun import stages
+from ...core.errors import BadInput, Fault, PhotoloopError
+from ...core.runs.schema import require_free
+from ...core.runs.writer import Recorder
+from ...core.system.garbage import collect_between_ticks
+from ...core.wire.messages import Measurement
+from ...drivers.rig import Rig
+from .plant_link import PlantLink
+from .plant_session import PlantSession
+from .policy import Policy
+from .run_log import Journal, Observer
+
+State = Literal["armed", "running", "paused", "fault", "finished"]
+
+
+class Experiment:
+    """Made armed: connected, compiled, dark. Then `start`, call `step` in a loop, and `finish`.
+
+    Once armed, a failure does not raise. It makes the state "fault", dark, with its `cause`.
+    An operator's action raises BadInput if it is refused; `by` says who asked for it.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        folder: Path,
+        observer: Observer | None = None,
+        connect: Callable[[], PlantLink] = PlantLink,
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
+        require_free(folder)
+        self.policy = Policy(config)
+        self.folder = folder
+        self.state: State = "armed"
+        self.cause = self.outcome = ""
+        self.time = 0.0
+        self._connect, self._cancelled = connect, cancelled
+        self.policy.on_wait = self._wait_for_rule
+        self._until = self._picture_due = 0.0
+        self._is_open = False
+        self._resources = contextlib.ExitStack()
+        try:
+            notices = self._open()
+            self._journal = Journal(Recorder(folder, config), observer or Observer(), self.policy)
+        except BaseException:
+            self._resources.close()
+            self.policy.close()
+            raise
+        self._announce(notices)
+
+    @property
+    def config(self) -> Config:
+        return self.policy.config
+
+    @property
+    def overruns(self) -> int:
+        return self._journal.overruns
+
+    @property
+    def lit(self) -> int:
+        return self._rig.lit if self._is_open else 0
+
+    @property
+    def expects_samples(self) -> bool:
+        return self.state == "running" or (self.state == "paused" and not self._plant.lockstep)
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._is_open and self._plant.is_overdue
+
+    def devices(self) -> dict[str, str]:
+        """Each device's state in a word or two."""
+        if not self._is_open:
+            return dict.fromkeys(["plant", *self._rig.status()], "released")
+        plant = "silent" if self.is_overdue else "measuring" if self.expects_samples else "ready"
+        return {"plant": plant, **self._rig.status()}
+
+    def record(self, kind: str, message: str = "", **data: Any) -> None:
+        """Apply an event to the policy, and store it so that replay can do the same."""
+        data = {key: value for key, value in data.items() if key != "by" or value}
+        self.policy.apply(kind, data)
+        self._journal.event(kind, message, data)
+
+    def start(self, by: str = "") -> None:
+        self._require("start", "armed")
+        with self._guarded():
+            self._go(by)
+
+    def pause(self, by: str = "") -> None:
+        """Go dark. A lockstep plant then stands still; a free one is still recorded."""
+        self._require("pause", "running")
+        with self._guarded():
+            self._rig.show(0)
+            self.state = "paused"
+            self.record("pause", by=by)
+            self._plant.tell_light(self.policy.decisions - 1, 0)
+
+    def resume(self, by: str = "") -> None:
+        """Go on after a pause, or after a fault with the plant and devices opened anew."""
+        self._require("resume", "paused", "fault")
+        with self._guarded():
+            if self.state == "fault":
+                self._journal.recorder.check()
+                self._announce(self._open())
+            self.record("resume", by=by)  # before arming, since it may load the user's rule
+            if self.state == "fault":
+                self._go(by)
+            self.state, self.cause = "running", ""
+
+    def hold(
+        self, on: Sequence[int], off: Sequence[int], release: Sequence[int], by: str = ""
+    ) -> None:
+        """Hold spots, counted from 1, on or off, or give them back to the rule."""
+        count = self.config.spots.count
+        groups = {"held on": on, "held off": off, "released": release}
+        if any(not 1 <= spot <= count for spots in groups.values() for spot in spots):
+            raise BadInput(f"the spots of this run count from 1 to {count}")
+        lit, dark, free = (sum({1 << spot - 1 for spot in spots}) for spots in groups.values())
+        if lit & dark or (lit | dark) & free or not lit | dark | free:
+            raise BadInput("name at least one spot, and each only once")
+        self.record(
+            "manual",
+            "; ".join(f"{k} {', '.join(map(str, spots))}" for k, spots in groups.items() if spots),
+            held=(self.policy.held | lit | dark) & ~free,
+            lit=(self.policy.held_lit | lit) & ~dark & ~free,
+            by=by,
+        )
+
+    def change(self, changes: dict[str, Any], result: Config, by: str = "") -> None:
+        """Make `changes`, which lead to `result`, if both the devices and the policy take them."""
+        if "control.speed" in changes and not result.is_simulated:
+            raise BadInput("control.speed: only a simulated plant can change its pace")
+        lit, needs_rig = self.lit, self._is_open and _concerns_devices(self.config, result)
+        try:
+            if needs_rig:
+                self._rig.relayout(result)
+            message = ", ".join(f"{key} = {value!s:.200}" for key, value in changes.items())
+            self.record("change", message, changes=changes, by=by)
+        except Fault as fault:
+            self.fail(str(fault))
+        finally:
+            if self._is_open:
+                with self._guarded():
+                    if needs_rig:  # back again, if the policy refused
+                        self._rig.relayout(self.config)
+                    self._plant.follow(self.config)
+                    if self.lit != lit:
+                        self._recover_from_waiting(lit)
+
+    def ask_for_picture(self) -> None:
+        """The observer gets it when the plant has made it."""
+        if self._is_open:
+            with self._guarded():
+                self._plant.ask_for_picture(keep=False)
+
+    def step(self, timeout_s: float = 0.05) -> None:
+        """Wait up to `timeout_s` for the plant, and do one tick if it has measured."""
+        if not self._is_open:
+            return
+        with self._guarded():
+            timeout_s = min(timeout_s, self._rig.feed_interval_s)
+            if self._plant.lockstep and self.state == "running" and not self._plant.awaiting:
+                timeout_s = min(timeout_s, self._ask_when_due())
+            if measured := self._plant.measurement(timeout_s):
+                self._tick(measured)
+            collect_between_ticks()
+            self._rig.feed()
+            self._announce()
+            self._journal.recorder.check()
+            if self.policy.is_over or self._plant.exhausted:
+                self.finish("completed")
+
+    def emergency_stop(self, by: str) -> None:
+        """An earlier cause stays in view: it may say that a laser could not be switched off."""
+        if self.state == "fault":
+            self.record("fault", f"emergency stop by {by}", by=by)
+        else:
+            self.fail(f"emergency stop by {by}", by)
+
+    def fail(self, cause: str, by: str = "") -> None:
+        """Go dark and let go of plant and devices. The run stays open for `resume`."""
+        try:
+            if self._is_open:
+                self._rig.dark()
+        except Fault as fault:
+            cause += "" if str(fault) == cause else f"; on switching off: {fault}"
+        finally:
+            self.cause, self.state = cause, "fault"  # only now, since viewers take it to mean dark
+            self._close()
+        self.record("fault", self.cause, by=by)
+
+    def finish(self, outcome: str = "stopped", reason: str = "", by: str = "") -> None:
+        """Go dark and close the run. `cause` then says what failed, if anything. Safe to repeat."""
+        if self.state == "finished":
+            return
+        if self._is_open:
+            with self._guarded():
+                self._rig.dark()
+                self._plant.collect_pictures()
+        self._close()
+        self.policy.close()
+        outcome = "failed" if self.cause else outcome
+        self.record("end", self.cause or reason or outcome, outcome=outcome, by=by)
+        try:
+            self._journal.recorder.close()
+        except Fault as fault:
+            outcome = "failed"
+            self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
+        self.state, self.outcome = "finished", outcome
+
+    def _open(self) -> list[str]:
+        """Returns the plant's notices."""
+        link = self._connect()  # first, so that it starts up while the devices are opened
+        self._resources.callback(link.close)
+        self._rig, self._rig_notices = Rig(self.config, self._wait_for_devices), 0
+        self._resources.callback(self._rig.close)
+        if self.config.control.stages:  # what the devices cannot do is refused before arming
+            for _, config in reversed(list(stages(self.config))):
+                self._rig.relayout(config)
+        notices = link.set_up(self.config, self._until, self._cancelled)
+        self._plant = PlantSession(
+            link,
+            self.config,
+            lambda picture: self._journal.picture(picture),
+            lambda text: self.record("notice", text),
+        )
+        self._is_open = True
+        return notices
+
+    def _close(self) -> None:
+        if self._is_open:
+            self._announce()
+        self._is_open = False
+        self._resources.close()
+
+    def _go(self, by: str) -> None:
+        self._rig.arm()
+        if self._journal.started_s is None:
+            self._journal.started_s = time.monotonic()
+            self.record("start", by=by)
+        self._plant.begin()
+        self.state = "running"
+
+    def _wait_for_devices(self) -> bool:
+        """Whether to give up. Meanwhile the user must hear that a laser waits for its key."""
+        if self._is_open:
+            self._announce()
+        return self._cancelled()
+
+    def _wait_for_rule(self) -> None:
+        """A user's rule loads for longer than a watchdog waits, and nothing decides meanwhile."""
+        if self._is_open and self.state in ("running", "paused"):
+            if self._rig.lit and not self._plant.lockstep:
+                self._plant.tell_light(self.policy.decisions - 1, 0)
+            self._rig.show(0)
+        if self._cancelled():
+            raise BadInput("stopped while the rule was loading")
+
+    def _recover_from_waiting(self, lit: int) -> None:
+        if not self._plant.lockstep:
+            self.record("notice", "the spots were dark while the rule loaded")
+        elif not self._cancelled():  # for the plant, no time has passed
+            self._rig.show(lit)
+
+    def _require(self, action: str, *states: State) -> None:
+        if self.state not in states:
+            hints = {"armed": "; start it", "paused": "; resume it", "fault": "; resume or stop it"}
+            now = "in a fault" if self.state == "fault" else self.state
+            raise BadInput(f"cannot {action} a run that is {now}{hints.get(self.state, '')}")
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except PhotoloopError as error:
+            self.fail(str(error))
+        except Exception as error:  # a defect of ours must end in the dark too
+            self.fail(f"unexpected {type(error).__name__}: {error}")
+
+    def _ask_when_due(self) -> float:
+        decision = self.policy.decisions - 1
+        return self._plant.ask_when_due(decision, self._rig.lit, self.time, self._until)
+
+    def _tick(self, measured: Measurement) -> None:
+        plant, config = self._plant, self.config
+        shape = len(measured.velocities), len(measured.probes)
+        if shape != (config.spots.count, 2 * len(config.plant.probes)):
+            raise Fault("the plant's measurement does not match the spots and probes")
+        try:
+            decided = self.policy.decide(measured)
+            if self.config is not plant.config:  # a scheduled stage has begun
+                if _concerns_devices(plant.config, self.config):
+                    self._rig.relayout(self.config)
+                plant.follow(self.config)
+            # A mask that the gate has acknowledged already need not keep the plant waiting.
+            if is_unchanged := decided == self._rig.lit and plant.lockstep:
+                self._answer_plant(measured.time, decided)
+            lit = self._rig.show(decided)
+        except Exception:
+            # Keep the sample that led to the fault.
+            self._journal.sample(measured, self.policy.mask, 0, plant.missed, time.monotonic())
+            self.time, self._until = measured.time, measured.time + config.control.sample
+            raise
+        acknowledged_s = time.monotonic()
+        try:  # the plant first, so that it works while we record
+            if not is_unchanged:
+                self._answer_plant(measured.time, lit)
+        finally:
+            self._journal.sample(measured, decided, lit, plant.missed, acknowledged_s)
+
+    def _answer_plant(self, now: float, lit: int) -> None:
+        plant, interval = self._plant, self.config.record.fields
+        self.time, self._until = now, self.policy.next_time()
+        if interval and now >= self._picture_due - 1e-9:
+            plant.ask_for_picture(keep=True)
+            self._picture_due = (math.floor(now / interval + 1e-9) + 1) * interval
+        if not plant.lockstep:
+            plant.tell_light(self.policy.decisions - 1, lit)
+        elif self.state == "running" and not self.policy.is_over:
+            self._ask_when_due()
+
+    def _announce(self, notices: Sequence[str] = ()) -> None:
+        """Record these notices, and any new ones of the devices."""
+        for notice in notices:
+            self.record("notice", notice)
+        while self._rig_notices < len(self._rig.notices):
+            self._rig_notices += 1
+            self.record("notice", self._rig.notices[self._rig_notices - 1])
+
+
+def _concerns_devices(old: Config, new: Config) -> bool:
+    return new.spots != old.spots or new.control.speed != old.control.speed

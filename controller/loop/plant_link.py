@@ -1,0 +1,99 @@
+"""The controller's end of the connection to a plant."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import zmq
+
+from ...core.config import Config
+from ...core.errors import BadInput, Fault
+from ...core.system.processes import Child
+from ...core.wire import messages, sockets
+from ...core.wire.messages import Decoder, FromPlant, Measurement, ToPlant
+
+#: A plant answers Setup at once, and may then need minutes to compile on a slow machine.
+ANSWER_TIMEOUT_S = 10.0
+SETUP_TIMEOUT_S = 600.0
+GOODBYE_LINGER_MS = 200
+
+_decode = Decoder[FromPlant](FromPlant)
+
+
+class PlantLink:
+    """Connects to the plant at `address`, or to one that it starts from `module` and owns."""
+
+    def __init__(
+        self,
+        address: str | None = None,
+        key: Path | None = None,
+        module: str = "photoloop.plant.process",
+    ) -> None:
+        self._address, self._key = address, key
+        self._child = None if address else Child("plant", module)
+        # Another machine's clock means nothing here, and a tunnel makes one look local.
+        self._shares_clock = address is None
+        self._poller = zmq.Poller()
+        self._is_connected = False
+
+    def set_up(self, config: Config, start_time: float, cancelled: Callable[[], bool]) -> list[str]:
+        """Have the plant built and compiled, and return its notices."""
+        address = self._child.announcement() if self._child else str(self._address)
+        self._socket = sockets.connect(address, self._key, GOODBYE_LINGER_MS)
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._is_connected = True
+        settings = config.to_dict()
+        for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
+            settings["control"].pop(key, None)
+        self.send(messages.Setup(settings, start_time))
+        deadline_s = time.monotonic() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
+        while time.monotonic() < deadline_s:
+            if cancelled():
+                raise Fault("stopped while the plant was starting")
+            match self.receive(0.05):
+                case messages.Ready(notices):
+                    return notices
+                case messages.Busy():
+                    deadline_s = time.monotonic() + SETUP_TIMEOUT_S
+                case messages.Failed(message, bad_input):
+                    raise BadInput(message) if bad_input else Fault(message)
+        if self._child:
+            raise Fault(f"the plant was not ready within {SETUP_TIMEOUT_S:g} s")
+        keys = "does it list this key" if self._key else "does it need a key"
+        raise Fault(f"no answer from {address}; is `photoloop plant` running, and {keys}?")
+
+    def send(self, message: ToPlant) -> None:
+        try:
+            self._socket.send(messages.encode(message), zmq.NOBLOCK)
+        except zmq.Again:
+            raise Fault(self._death() or "the plant takes no more messages") from None
+
+    def receive(self, timeout_s: float) -> FromPlant | None:
+        """The next message, or None after `timeout_s`. Raises a Fault if our plant has died."""
+        if not self._poller.poll(math.ceil(timeout_s * 1000)):
+            if timeout_s and (death := self._death()):
+                raise Fault(death)
+            return None
+        try:
+            message = _decode(self._socket.recv())
+        except messages.BadMessage as error:
+            raise Fault(f"the plant cannot be understood: {error}") from error
+        if not self._shares_clock and isinstance(message, Measurement):
+            message.sent_s = time.monotonic()
+        return message
+
+    def close(self) -> None:
+        """Release the plant. Safe to repeat."""
+        if self._is_connected:
+            self._is_connected = False
+            try:
+                self._socket.send(messages.encode(messages.Goodbye()), zmq.NOBLOCK)
+            except zmq.Again:
+                self._socket.setsockopt(zmq.LINGER, 0)
+            self._socket.close()
+        if self._child:
+            self._child.stop()
+
+    def _death(self) -> str | None:
+        return self._child.death() if self._child else None

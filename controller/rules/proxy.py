@@ -1,0 +1,169 @@
+"""A user's rule, run in a process of its own so that a hang or a crash cannot take the loop."""
+
+import contextlib
+import os
+import re
+import select
+import signal
+import subprocess
+import sys
+import time
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...core.config import Config
+from ...core.config.rules import file_of, installed_rules
+from ...core.errors import BadInput, Fault
+from ...core.geometry import Bools, Floats
+from ...core.system.processes import ONE_THREAD
+from ...core.text import read_text
+from .base import Decider
+
+MAX_SOURCE_BYTES = 1_000_000
+LOAD_TIMEOUT_S = 30.0
+TIMEOUT_S = {"lockstep": 5.0, "realtime": 0.5}
+#: The host ends itself at a deadline. If it has not after this much more, it is killed.
+GRACE_S = 1.0
+WAIT_SLICE_MS = 10
+
+
+def read_source(rule: str) -> str | None:
+    """The text of the file that a rule's name holds, or None for an installed rule."""
+    file = file_of(rule)
+    return read_text(file, MAX_SOURCE_BYTES) if file else None
+
+
+class HostedRule(Decider):
+    """Loads the class that `rule` names, or raises BadInput. Call `make` before `decide`."""
+
+    def __init__(self, rule: str, source: str | None, on_wait: Callable[[], None]) -> None:
+        self.name, self._on_wait = rule, on_wait
+        file = file_of(rule)
+        #: The text that was executed, for the run's record.
+        self.source = source
+        self._file = str(file or rule)
+        self._timeout_s = LOAD_TIMEOUT_S
+        self._start()
+        try:
+            if file:
+                self._prepare("load_file", self._file, self.source, rule.rpartition(":")[2])
+            else:
+                self._file = self._prepare("load_module", *_entry_point(rule))
+        except BaseException:
+            self.close()
+            raise
+
+    def make(self, config: Config) -> None:
+        """Make a new instance of the class. If it refuses, the old one stays."""
+        control, layout = config.control, config.spots.layout
+        points = {"positions": layout.positions.tolist(), "directions": layout.directions.tolist()}
+        self.needs_kick = self._prepare("make", control.parameters, points)
+        self._timeout_s = control.rule_timeout_s or TIMEOUT_S[control.clock]
+
+    def decide(self, time: float, velocities: Floats) -> Floats | Bools:
+        try:
+            return np.array(self._call("decide", self._timeout_s, (time, velocities.tolist())))
+        except Fault as fault:
+            raise Fault(f"the rule failed at t = {time:g}: {fault}") from None
+
+    def _start(self) -> None:
+        self._stacks, theirs = os.pipe()
+        os.set_blocking(self._stacks, False)
+        try:
+            # Its own session: Ctrl-C is for the controller, which then stops things in order.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                pass_fds=[theirs],
+                env={**os.environ, **ONE_THREAD},
+                start_new_session=True,
+            )
+        finally:
+            os.close(theirs)
+        #: Ends the process. Safe to repeat.
+        self.close = weakref.finalize(self, _stop, self._process, self._stacks)
+        assert self._process.stdin and self._process.stdout
+        self._requests, self._answers = self._process.stdin, self._process.stdout.fileno()
+        self._poller = select.poll()
+        self._poller.register(self._answers, select.POLLIN)
+
+    def _prepare(self, method: str, *arguments: Any) -> Any:
+        try:
+            return self._call(method, LOAD_TIMEOUT_S, arguments)
+        except _RuleFault as fault:
+            raise BadInput(f"cannot use the rule: {fault}") from None
+
+    def _call(self, method: str, seconds: float, arguments: tuple[Any, ...]) -> Any:
+        if not self.close.alive:
+            raise _RuleFault(f"{self._file}: its process has ended")
+        with contextlib.suppress(BrokenPipeError):  # the missing answer tells why
+            self._requests.write(msgspec.json.encode((method, seconds, arguments)) + b"\n")
+            self._requests.flush()
+        try:
+            line = self._answer(time.monotonic() + seconds + GRACE_S, method != "decide")
+        except BaseException:
+            self.close()  # or the late answer would be taken for that to the next request
+            raise
+        if not line:
+            raise _RuleFault(self._post_mortem(seconds, method == "decide"))
+        answer = msgspec.json.decode(line)
+        if "error" in answer:
+            raise _RuleFault(answer["error"])
+        return answer["value"]
+
+    def _answer(self, deadline_s: float, loading: bool) -> bytes:
+        line = b""
+        while not line.endswith(b"\n"):
+            if self._poller.poll(WAIT_SLICE_MS):
+                if not (part := os.read(self._answers, 65536)):
+                    return b""
+                line += part
+            elif time.monotonic() > deadline_s:
+                return b""
+            elif loading:
+                self._on_wait()
+        return line
+
+    def _post_mortem(self, seconds: float, deciding: bool) -> str:
+        stack, status = "", -int(signal.SIGALRM)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            status = self._process.wait(0.2)
+        with contextlib.suppress(BlockingIOError):
+            stack = os.read(self._stacks, 65536).decode(errors="replace")
+        self.close()
+        file = re.escape(self._file.encode("ascii", "backslashreplace").decode())
+        line = re.search(rf'File "{file}", line (\d+)', stack)
+        place = f"{self._file}, line {line[1]}" if line else self._file
+        if status == -signal.SIGALRM:
+            key = " (control.rule_timeout_s)" if deciding else ""
+            return f"{place}: no answer within {seconds:g} s{key}"
+        ending = signal.strsignal(-status) if status < 0 else f"status {status}"
+        return f"{place}: its process ended ({ending})"
+
+
+class _RuleFault(Fault):
+    """The rule is to blame, and not the `on_wait` that ran meanwhile."""
+
+
+def _entry_point(rule: str) -> tuple[str, str]:
+    target = installed_rules().get(rule)
+    if target is None:
+        raise BadInput(f"the rule {rule} is not installed here")
+    module, _, name = target.partition("[")[0].partition(":")
+    return module.strip(), name.strip()
+
+
+def _stop(process: "subprocess.Popen[bytes]", stacks: int) -> None:
+    process.kill()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(5.0)
+    for pipe in (process.stdin, process.stdout):
+        assert pipe is not None
+        with contextlib.suppress(OSError):
+            pipe.close()
+    os.close(stacks)

@@ -1,0 +1,1 @@
+"""The run file: its schema, its reader and its writer."""

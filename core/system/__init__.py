@@ -1,0 +1,1 @@
+"""What the operating system provides: child processes, signals and new files."""

@@ -1,0 +1,1 @@
+"""What goes over ZeroMQ: messages, sockets, keys and addresses."""

@@ -1,0 +1,171 @@
+"""The messages between the daemon and its clients, encoded as in `messages`.
+
+A new field needs a default and goes last, so that older peers stay compatible.
+"""
+
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from ..geometry import MAX_SPOTS
+from .messages import Message, Picture
+
+MAX_REQUEST_BYTES = 100_000
+MAX_NOTE_CHARACTERS = 10_000
+#: A command that is older than this on arrival is refused: its sender has given up on it.
+COMMAND_LIFE_S = 10.0
+
+SpotNumbers = Annotated[list[int], msgspec.Meta(max_length=MAX_SPOTS)]
+
+
+class Ask(Message):
+    """Ask for the status alone."""
+
+
+class Watch(Message):
+    """Ask for what is new. Each field repeats that of the last `News`, or is its default."""
+
+    run: str = ""
+    samples: int = 0
+    events: int = 0
+    revision: int = 0
+    pictures: int = 0
+    wants_pictures: bool = False
+
+
+class Load(Message):
+    """Arm a new run, in a folder whose name starts with `name`."""
+
+    settings: dict[str, Any]
+    name: str = "run"
+
+
+class Start(Message):
+    pass
+
+
+class Pause(Message):
+    pass
+
+
+class Resume(Message):
+    pass
+
+
+class Stop(Message):
+    pass
+
+
+class EmergencyStop(Message):
+    pass
+
+
+class Hold(Message):
+    """Hold spots on or off, or give them back to the rule. Spots count from 1."""
+
+    on: SpotNumbers
+    off: SpotNumbers
+    release: SpotNumbers
+
+
+class Change(Message):
+    """Change settings in mid-run, as {"section.key": value}."""
+
+    changes: dict[str, Any]
+
+
+class Note(Message):
+    text: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NOTE_CHARACTERS)]
+
+
+Command = Load | Start | Pause | Resume | Stop | EmergencyStop | Hold | Change | Note
+
+
+class Request(Message):
+    """`number` is random and used once. A command needs the `stamp` of a recent reply."""
+
+    number: int
+    body: Ask | Watch | Command
+    stamp: tuple[int, float] = (0, 0.0)
+
+
+class Status(msgspec.Struct, frozen=True):
+    """The daemon's state, and that of its current or last run. docs/daemon.md has the fields."""
+
+    state: str = "idle"
+    busy: str = ""
+    cause: str = ""
+    outcome: str = ""
+    folder: str = ""
+    rule: str = ""
+    spots: int = 0
+    time: float = 0.0
+    duration: float = 0.0
+    samples: int = 0
+    lit: list[int] = []
+    held_on: list[int] = []
+    held_off: list[int] = []
+    rate_hz: float = 0.0
+    speed: float = 0.0
+    latency_s: float | None = None
+    latency_p99_s: float | None = None
+    overruns: int = 0
+    age_s: float | None = None
+    stale: bool = False
+    devices: dict[str, str] = {}
+
+
+class Entry(msgspec.Struct, array_like=True):
+    """An event of the run, as far as a viewer needs it."""
+
+    time: float
+    kind: str
+    message: str
+
+
+class News(msgspec.Struct, array_like=True):
+    """What has happened since a `Watch`, and in `seen` the `Watch` to send next.
+
+    `samples` holds rows of `live_dtype`. `settings` and `picture` come only when they are new.
+    """
+
+    seen: Watch
+    samples: bytes = b""
+    events: list[Entry] = []
+    settings: dict[str, Any] | None = None
+    picture: Picture | None = None
+
+
+class Reply(Message):
+    """The answer to request `number`, or to an unreadable one if that is 0.
+
+    `error` says why it was refused (`bad_input`) or failed. `stamp` is the daemon's
+    random name and its clock.
+    """
+
+    number: int
+    stamp: tuple[int, float]
+    status: Status
+    error: str = ""
+    bad_input: bool = False
+    news: News | None = None
+
+
+def sendable(text: str) -> str:
+    """A file's name or a command line may hold bytes that are not UTF-8, and a message may not."""
+    return text.encode(errors="replace").decode()
+
+
+def live_dtype(spots: int) -> np.dtype[np.void]:
+    """One sample as viewers get it. A margin is NaN where the rule gives none."""
+    return np.dtype(
+        [
+            ("time", "<f8"),
+            ("lit", "<u8"),
+            ("wall_s", "<f8"),
+            ("latency_s", "<f8"),
+            ("velocities", "<f8", (spots,)),
+            ("margins", "<f8", (spots,)),
+        ]
+    )

@@ -1,0 +1,138 @@
+"""Sockets between machines: open on loopback, and anywhere else only with CURVE keys."""
+
+import contextlib
+import ipaddress
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import zmq
+from zmq.utils import z85
+
+from ..errors import BadInput
+from . import keys
+from .messages import MAX_MESSAGE_BYTES
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+
+_TCP = re.compile(r"(?:tcp://)?(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]+):(\d{1,5})")
+_DOMAIN = "photoloop"
+_log = logging.getLogger(__name__)
+
+
+def endpoint(address: str) -> str:
+    """The ZeroMQ form of HOST:PORT or ipc://PATH."""
+    if address.startswith("ipc://"):
+        return address
+    match = _TCP.fullmatch(address.strip())
+    if not match or int(match[2]) > 65535:
+        raise BadInput(f"{address!r} is not an address; write HOST:PORT, such as 127.0.0.1:5570")
+    host = "127.0.0.1" if match[1].lower() == "localhost" else match[1]
+    return f"tcp://{host}:{int(match[2])}"
+
+
+def is_local(address: str) -> bool:
+    """Whether only this machine can be at the other end."""
+    scheme, _, place = endpoint(address).partition("://")
+    host = place.rpartition(":")[0].strip("[]")
+    try:
+        return scheme == "ipc" or ipaddress.ip_address(host).is_loopback
+    except ValueError:  # a host name, or *
+        return False
+
+
+def require_reachable(address: str, key: Path | None) -> keys.ClientKey | None:
+    """Check a server's address and our key for it, without connecting."""
+    if not is_local(address) and key is None:
+        raise BadInput(f"{address} is not on loopback, so it needs a key from `photoloop keys`")
+    return keys.client_key(key) if key else None
+
+
+def connect(address: str, key: Path | None = None, linger_ms: int = 0) -> Socket:
+    """A DEALER socket to the server at `address`."""
+    credentials = require_reachable(address, key)
+    socket: Socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket.linger, socket.maxmsgsize, socket.ipv6 = linger_ms, MAX_MESSAGE_BYTES, "[" in address
+    try:
+        if credentials:
+            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = credentials
+        socket.connect(endpoint(address))
+    except zmq.ZMQError as error:
+        socket.close()
+        raise BadInput(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+    return socket
+
+
+@contextlib.contextmanager
+def listening(
+    address: str,
+    key_folder: Path | None = None,
+    max_bytes: int = MAX_MESSAGE_BYTES,
+    backlog: int = 1000,
+) -> Iterator[Socket]:
+    """A ROUTER socket that hangs up on a message over `max_bytes`. Port 0 takes a free one."""
+    if key_folder is None and not is_local(address):
+        raise BadInput(
+            f"{address} is not on loopback, so it needs --keys DIR; make them with `photoloop keys`"
+        )
+    if address.startswith("ipc://") and Path(address.removeprefix("ipc://")).exists():
+        raise BadInput(f"cannot listen on {address}: it exists, and ZeroMQ would delete it")
+    with contextlib.ExitStack() as stack:
+        context = stack.enter_context(zmq.Context())  # its own: a context has one authenticator
+        socket = context.socket(zmq.ROUTER)
+        stack.callback(socket.close)
+        socket.linger, socket.maxmsgsize, socket.ipv6 = 100, max_bytes, "[" in address
+        socket.sndhwm = socket.rcvhwm = backlog
+        socket.tcp_keepalive = 1  # so that a peer whose machine vanished is forgotten
+        try:
+            if key_folder:
+                socket.curve_secretkey = keys.server_secret(key_folder)
+                socket.curve_server = True
+                socket.zap_domain = _DOMAIN.encode()
+                socket.zap_enforce_domain = True  # without the authenticator, admit nobody
+                stack.enter_context(_authenticating(context, key_folder))
+            socket.bind(endpoint(address))
+        except zmq.ZMQError as error:
+            raise BadInput(
+                f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}"
+            ) from None
+        if address.startswith("ipc://"):
+            stack.callback(Path(address.removeprefix("ipc://")).unlink, missing_ok=True)
+        yield socket
+
+
+def bound_address(socket: Socket) -> str:
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
+
+
+@contextlib.contextmanager
+def _authenticating(context: "zmq.Context[Socket]", folder: Path) -> Iterator[None]:
+    from zmq.auth.thread import ThreadAuthenticator  # slow to import, and rarely needed
+
+    class Doorkeeper(ThreadAuthenticator):
+        """Reads the list at each connection, so that it can change while we run."""
+
+        names = keys.listed_clients(folder)
+
+        def callback(self, domain: str, key: bytes) -> bool:
+            try:
+                self.names = keys.listed_clients(folder)
+            except BadInput as error:
+                self.names = {}
+                _log.error("no client can connect: %s", error)
+            if key not in self.names:
+                _log.warning("refused a client whose key is not in %s", folder / keys.LIST_FILE)
+            return key in self.names
+
+        def curve_user_id(self, client_public_key: bytes) -> str:
+            return self.names[z85.encode(client_public_key)]
+
+    doorkeeper = Doorkeeper(context)
+    doorkeeper.configure_curve_callback(_DOMAIN, doorkeeper)
+    doorkeeper.start()
+    try:
+        yield
+    finally:
+        doorkeeper.stop()

@@ -1,0 +1,1 @@
+"""Gates: what switches the spots."""

@@ -1,0 +1,63 @@
+"""What the loop needs from anything that switches spots."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from ...core.errors import BadInput, Fault
+
+#: Says whether the user has called off what is under way. Long waits poll it.
+Cancelled = Callable[[], bool]
+#: The most masks a second, and what sets that limit.
+Rate = tuple[float, str]
+
+
+def never() -> bool:
+    return False
+
+
+def require_wanted(cancelled: Cancelled, doing: str) -> None:
+    if cancelled():
+        raise Fault(f"stopped while {doing}")
+
+
+class Gate(ABC):
+    """Takes a mask each tick. It is dark once made, and any failure raises a Fault."""
+
+    #: What it is, and where.
+    description: str = "a lab's own gate"
+    #: How many spots it can switch.
+    channels: int
+    #: The most masks a second that it can take, and what sets that limit.
+    top_rate_hz: float
+    rate_limit: str = "its driver says so"
+    #: How long it may be left without a mask while armed.
+    feed_interval_s: float = 0.1
+    #: Whether it goes dark by itself when the masks stop.
+    has_watchdog: bool = False
+    #: Whether it can put its spots anywhere, with `place`.
+    draws_spots: bool = False
+    #: What the user should know before the light goes on.
+    notices: tuple[str, ...] = ()
+
+    @abstractmethod
+    def arm(self) -> None:
+        """Start taking masks, still dark."""
+
+    @abstractmethod
+    def show(self, mask: int) -> int:
+        """Light the spots in `mask`, and return the mask that the device acknowledged.
+
+        Unless armed, it raises a Fault and lights nothing.
+        """
+
+    @abstractmethod
+    def dark(self) -> None:
+        """Switch everything off until the next `arm`. Safe to repeat."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the device, dark if it can still be reached. Never raises."""
+
+    def place(self, discs: Sequence[tuple[float, float, float]]) -> None:
+        """Move all spots at once, each to (x, y, radius) in µm, or raise BadInput and move none."""
+        raise BadInput(f"{self.description} cannot move its spots")

@@ -1,0 +1,172 @@
+"""The host's side of the gate protocol."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+
+from ...core.errors import BadInput, Fault
+from ...core.system.processes import Child
+from ..port import Port
+from . import protocol
+from .base import Cancelled, Gate, Rate, never, require_wanted
+from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, Kind, Parser, State, encode
+
+WATCHDOG_MS = 100
+#: An Arduino resets when its port opens, and is deaf for about 2 s.
+BOOT_TIMEOUT_S = 5.0
+#: A child's announcement starts with this if it cannot serve the configuration.
+REFUSAL = "refused: "
+
+_OUTPUTS = (1 << MASK_BITS) - 1
+_CAUSES: dict[int, str] = {
+    State.BOOTED: "has reset",
+    State.DISARMED: "was disarmed",
+    State.WATCHDOG: "went dark, because its watchdog heard nothing for {watchdog_ms} ms",
+    State.INTERLOCK: "went dark, because its interlock is open",
+}
+
+
+def line_rate(baud: int) -> Rate:
+    """Each mask takes a request and a reply, at ten bits a byte."""
+    return baud / (20 * protocol.FRAME_BYTES), f"its port runs at {baud} baud"
+
+
+class SerialGate(Gate):
+    """A board that speaks the gate protocol on a serial port."""
+
+    has_watchdog = True
+
+    def __init__(
+        self,
+        port: str,
+        watchdog_ms: int = WATCHDOG_MS,
+        baud: int | None = BAUD,
+        cancelled: Cancelled = never,
+    ) -> None:
+        """`baud` is None for a pseudo-terminal, which has no speed."""
+        self._name = f"the gate on {port}"
+        self._watchdog_ms = watchdog_ms
+        # Three attempts fit within the watchdog time, so a lost frame does not trip it.
+        self.feed_interval_s = min(watchdog_ms / 5000, 0.1)
+        self._retry_s = max(watchdog_ms / 4000, 2 / line_rate(baud)[0] if baud else 0.0)
+        self._patience_s = max(watchdog_ms / 1000, 0.5)
+        self._parser = Parser()
+        self._sequence = 0
+        self._may_be_lit = False
+        self._port = Port(port, baud or 115_200)
+        try:
+            self._identify(cancelled)
+        except BaseException:
+            self._port.close()
+            raise
+        if baud and line_rate(baud)[0] < self.top_rate_hz:
+            self.top_rate_hz, self.rate_limit = line_rate(baud)
+
+    def arm(self) -> None:
+        self._may_be_lit = True
+        self._armed_outputs(self._ask(Kind.ARM, self._watchdog_ms))
+
+    def show(self, mask: int) -> int:
+        return self._armed_outputs(self._ask(Kind.SET, mask))
+
+    def dark(self) -> None:
+        # Even if this fails, `close` need not wait again: the watchdog has tripped by then.
+        self._may_be_lit = False
+        if self._ask(Kind.DARK) & _OUTPUTS:
+            raise Fault(f"{self._name} reports spots lit after being darkened")
+
+    def close(self) -> None:
+        if self._may_be_lit:
+            with contextlib.suppress(Fault):
+                self.dark()
+        self._port.close()
+
+    def place(self, discs: Sequence[tuple[float, float, float]]) -> None:
+        if not self.draws_spots:
+            super().place(discs)
+        for index, (x_um, y_um, radius_um) in enumerate(discs):
+            too_far = max(abs(x_um), abs(y_um)) > protocol.MAX_COORDINATE_UM
+            if too_far or radius_um > protocol.MAX_RADIUS_UM:
+                raise BadInput(f"spot {index + 1} is too large or too far out for a DMD")
+            self._ask(Kind.PLACE, protocol.pack_disc(index, protocol.Disc(x_um, y_um, radius_um)))
+        if misfit := self._ask(Kind.APPLY, len(discs), Kind.APPLIED):
+            raise BadInput(f"spot {misfit} does not fit on the DMD, by its calibration")
+
+    def _identify(self, cancelled: Cancelled) -> None:
+        deadline_s = time.monotonic() + BOOT_TIMEOUT_S
+        request = self._request(Kind.HELLO)
+        while (identity := self._attempt(request, Kind.IDENTITY, 0.1)) is None:
+            require_wanted(cancelled, f"waiting for {self._name}")
+            if time.monotonic() > deadline_s:
+                raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
+        version, self.channels = identity & 0xFF, identity >> 8 & 0xFF
+        if version != PROTOCOL_VERSION:
+            raise Fault(
+                f"{self._name} speaks protocol {version}, "
+                f"and this photoloop speaks {PROTOCOL_VERSION}"
+            )
+        self.top_rate_hz = identity >> 16 & 0xFFFF
+        self.draws_spots = bool(identity & protocol.DRAWS_SPOTS)
+        if self.draws_spots:
+            self.description = f"the DMD bridge on {self._port.name}"
+            self.rate_limit = "its display refreshes at that rate"
+        else:
+            self.description = f"the gate board on {self._port.name}"
+            self.rate_limit = "its firmware says so"
+
+    def _armed_outputs(self, status: int) -> int:
+        state = status >> MASK_BITS
+        if state != State.ARMED:
+            cause = _CAUSES.get(state, f"is in the unknown state {state}")
+            raise Fault(f"{self._name} {cause.format(watchdog_ms=self._watchdog_ms)}")
+        return status & _OUTPUTS
+
+    def _ask(self, kind: Kind, payload: int = 0, reply: Kind = Kind.STATUS) -> int:
+        """Send a request until it is answered. Repeating one is harmless."""
+        request = self._request(kind, payload)
+        waited_s = 0.0
+        while (answer := self._attempt(request, reply, self._retry_s)) is None:
+            waited_s += self._retry_s
+            if waited_s >= self._patience_s:
+                raise Fault(f"{self._name} does not answer; it may have reset or lost power")
+        return answer
+
+    def _request(self, kind: Kind, payload: int = 0) -> bytes:
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        return encode(kind, self._sequence, payload)
+
+    def _attempt(self, request: bytes, reply: Kind, remaining_s: float) -> int | None:
+        self._port.write(request, self._patience_s)
+        deadline_s = time.monotonic() + remaining_s
+        while remaining_s > 0:
+            for frame in self._parser.feed(self._port.read(remaining_s)):
+                if frame.kind == reply and frame.sequence == self._sequence:
+                    return frame.payload
+            remaining_s = deadline_s - time.monotonic()
+        return None
+
+
+class ChildGate(SerialGate):
+    """The real driver, talking to a process of ours that announces its pseudo-terminal."""
+
+    def __init__(self, child: Child, watchdog_ms: int, cancelled: Cancelled = never) -> None:
+        self._child = child
+        try:
+            port = child.announcement()
+            if port.startswith(REFUSAL):
+                raise BadInput(port.removeprefix(REFUSAL))
+            super().__init__(port, watchdog_ms, None, cancelled)
+        except BaseException:
+            child.stop()
+            raise
+        self.description = f"the {child.name}"
+
+    def show(self, mask: int) -> int:
+        try:
+            return super().show(mask)
+        except Fault as fault:
+            raise Fault(self._child.death(wait_s=0.1) or str(fault)) from fault
+
+    def close(self) -> None:
+        super().close()
+        self._child.stop()

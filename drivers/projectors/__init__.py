@@ -1,0 +1,1 @@
+"""Projectors: gates that draw their spots."""

@@ -1,0 +1,1 @@
+"""What the pages draw: the interface, the timeline and the panels."""

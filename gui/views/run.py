@@ -1,0 +1,127 @@
+"""The interface beside its timeline: what the monitor and a recorded run both show."""
+
+from PyQt5.QtCore import QRectF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QSplitter, QWidget
+
+from .. import theme
+from ..units import unit
+from .interface import FIELDS, InterfaceView
+from .scene import Scene
+from .timeline import Timeline
+from .trace import Level
+
+SPANS = (2.5, 5.0, 10.0, 20.0, 40.0)
+
+
+class Stage(QWidget):
+    def __init__(self, hint: str) -> None:
+        super().__init__()
+        self.view, self.timeline = InterfaceView(), Timeline()
+        self.field, self.span = theme.Choice(), theme.Choice()
+        self.hint = theme.label(hint, "hint", wrap=True)
+        for name, title in FIELDS.items():
+            self.field.addItem(title, name)
+        self.span.setSizeAdjustPolicy(QComboBox.AdjustToContents)
+        policy = self.field.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.field.setSizePolicy(policy)
+        self._scene: Scene | None = None
+        above = theme.Card("Interface", self.field)
+        above.body.addWidget(self.view, 1)
+        above.body.addWidget(self.view.bar)
+        above.body.addWidget(self.hint)
+        against_time = theme.Card("Fingerprints", self.span)
+        against_time.body.addWidget(self.timeline, 1)
+        splitter = QSplitter()
+        splitter.setHandleWidth(8)
+        splitter.setChildrenCollapsible(False)
+        for card in (above, against_time):
+            card.setMinimumWidth(280)
+            splitter.addWidget(card)
+        splitter.setSizes([4800, 5200])
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(splitter)
+        self.veil = Veil(self)
+        self.field.currentIndexChanged.connect(self.redraw)
+        self.span.activated.connect(self.redraw)
+        self.view.pointed.connect(self._choose)
+        self.view.box.sigTransformChanged.connect(self._redraw_view)
+
+    def begin(self, scene: Scene, longer_spans: tuple[float, ...] = ()) -> None:
+        """Start on another run."""
+        self._scene = scene
+        self.span.clear()
+        for span in (*SPANS, *longer_spans):
+            self.span.addItem("", span)
+        self.span.setCurrentIndex(SPANS.index(10.0))
+        self.timeline.speed_level = Level()
+        self.view.fit(scene.config)
+        self.set_physical(self.view.physical)
+
+    def set_physical(self, physical: bool) -> None:
+        self.view.physical = self.timeline.physical = physical
+        if self._scene:
+            time_unit = unit("time", self._scene.config, physical)
+            for place in range(self.span.count()):
+                self.span.setItemText(place, f"last {time_unit.text(self.span.itemData(place))}")
+        self.redraw()
+
+    def draw(self, scene: Scene) -> None:
+        self._scene = scene
+        self.redraw()
+
+    def redraw(self) -> None:
+        if self._scene:
+            self.timeline.span = self.span.currentData()
+            self.timeline.draw(self._scene)
+            self._redraw_view()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self.veil.setGeometry(self.rect())
+
+    def _redraw_view(self) -> None:
+        if self._scene:
+            picture = self._scene.picture
+            has_choice = picture is not None and "density_b" in picture.layers
+            self.field.setVisible(has_choice)
+            self.view.field = self.field.currentData() if has_choice else "speed"  # as from PIV
+            self.view.draw(self._scene, self.timeline.speed_level.value)
+
+    def _choose(self, spot: int) -> None:
+        if spot != self.view.marks.chosen:
+            self.timeline.chosen = self.view.marks.chosen = spot
+            self.redraw()
+
+
+class Veil(QWidget):
+    """Greys out what is no longer true, and says why."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.text, self._colour = "", theme.WARNING
+        self.hide()
+
+    def say(self, text: str, colour: str = theme.WARNING) -> None:
+        """An empty text lifts the veil."""
+        if text != self.text:
+            self.text, self._colour = text, colour
+            self.setVisible(bool(text))
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter = QPainter(self)
+        painter.setRenderHint(QPainter.Antialiasing)
+        painter.fillRect(self.rect(), QColor(38, 42, 50, 175))
+        font = painter.font()
+        font.setPixelSize(16)
+        font.setBold(True)
+        painter.setFont(font)
+        flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+        box = painter.boundingRect(QRectF(self.rect()).adjusted(60, 0, -60, 0), flags, self.text)
+        painter.setPen(QColor(self._colour))
+        painter.setBrush(QColor(theme.BACKGROUND))
+        painter.drawRoundedRect(box.adjusted(-20, -12, 20, 12), 8, 8)
+        painter.drawText(box, flags, self.text)

@@ -1,0 +1,1 @@
+"""Velocities from pictures of tracers."""

@@ -1,0 +1,1 @@
+"""Velocities from the vector files of a PIV program."""

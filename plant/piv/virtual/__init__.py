@@ -1,0 +1,1 @@
+"""The virtual rig: a camera that films tracers carried by the simulated flow."""

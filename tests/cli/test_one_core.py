@@ -1,0 +1,25 @@
+"""Where a lockstep run's processes are put."""
+
+import contextlib
+import os
+import time
+
+import pytest
+
+from photoloop.cli import one_core
+from photoloop.controller.loop.plant_link import PlantLink
+from support.command import wait_for
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_they_share_a_core_only_once_the_host_takes_time_away(monkeypatch):
+    allowed, looks = os.sched_getaffinity(0), []
+    monkeypatch.setattr(one_core, "_stolen_s", lambda: looks.append(1) or 0.0)
+    with contextlib.closing(PlantLink()) as link:
+        plant = link._child.pid
+        with one_core.one_core_if_needed():
+            wait_for(lambda: len(looks) > 2)
+            assert os.sched_getaffinity(plant) == allowed
+            monkeypatch.setattr(one_core, "_stolen_s", time.monotonic)
+            wait_for(lambda: len(os.sched_getaffinity(0) | os.sched_getaffinity(plant)) == 1)
+        assert os.sched_getaffinity(0) == os.sched_getaffinity(plant) == allowed

@@ -1,0 +1,216 @@
+"""What goes wrong between the host and a gate board."""
+
+import os
+import subprocess
+import time
+
+import pytest
+import serial
+
+from photoloop.core import BadInput, Fault, load_config
+from photoloop.core.config.rules import MAX_STEPS
+from photoloop.drivers.gates import serial
+from photoloop.drivers.gates.protocol import Kind, State, encode
+from photoloop.drivers.guard import start_guard
+from support.command import wait_for
+from support.wires import PlayedBoard, Wire, in_pieces, late
+
+SET = bytes([Kind.SET])
+
+
+@pytest.fixture
+def rig(board, open_rig):
+    """Retries after half a second."""
+    rig = open_rig(port=board.port, watchdog_ms=2000)
+    rig.arm()
+    return rig
+
+
+@pytest.mark.parametrize(
+    "mischief",
+    [
+        late(0.7),
+        in_pieces,
+        lambda reply: [],
+        lambda reply: [reply, reply],
+        lambda reply: [reply[:2] + b"\x7f" + reply[3:]],
+        lambda reply: [reply[:7]],
+        lambda reply: [b"\x00\xffhello\r\n", reply],
+    ],
+    ids=["late", "in pieces", "lost", "twice", "corrupted", "cut off", "after noise"],
+)
+def test_a_bad_reply_is_never_taken_for_the_next_or_read_as_a_value(board, rig, mischief):
+    happened = board.once(SET, mischief)
+    assert [rig.show(mask) for mask in (1, 2, 4)] == [1, 2, 4]
+    assert happened.is_set() and board.device.outputs == 4
+
+
+def test_an_echo_is_not_a_reply(board, rig):
+    board.on_reply = lambda request, reply: [request, reply]
+    assert rig.show(3) == 3
+    board.on_reply = lambda request, reply: [request]
+    with pytest.raises(Fault, match="does not answer"):
+        rig.show(5)
+    board.close()
+
+
+def test_a_board_that_is_deaf_for_two_seconds_is_waited_for(board, open_rig):
+    awake_s = time.monotonic() + 2.0
+    board.on_request = lambda data: data if time.monotonic() > awake_s else b""
+    rig = open_rig(port=board.port)
+    rig.arm()
+    assert rig.show(1) == 1
+
+
+def test_the_wait_for_a_silent_board_has_a_deadline_and_can_be_cancelled(
+    board, open_rig, monkeypatch
+):
+    board.on_request = lambda data: b""
+    with pytest.raises(Fault, match="stopped while waiting"):
+        open_rig(port=board.port, cancelled=lambda: True)
+    monkeypatch.setattr(serial, "BOOT_TIMEOUT_S", 0.2)
+    with pytest.raises(Fault, match="does not answer; check its firmware"):
+        open_rig(port=board.port)
+
+
+def test_a_newer_protocol_is_refused(board, open_rig):
+    board.on_reply = lambda request, _: [encode(Kind.IDENTITY, request[1], 2 | 8 << 8)]
+    with pytest.raises(Fault, match="speaks protocol 2"):
+        open_rig(port=board.port)
+
+
+def test_a_port_that_vanishes_is_named(board, rig):
+    board.close()
+    for call in (lambda: rig.show(1), rig.dark):
+        with pytest.raises(Fault, match=f"{board.port} has vanished"):
+            call()
+    rig.close()
+
+
+def test_a_write_that_stalls_for_ever_is_a_fault(board, open_rig):
+    rig = open_rig(port=board.port, watchdog_ms=1000)
+    rig.arm()
+    rig.show(1)
+    board.stall()
+    with pytest.raises(Fault, match="stalled"):
+        rig.show(2)
+    wait_for(lambda: board.device.state == State.WATCHDOG)
+
+
+def test_a_port_held_by_another_program_is_refused(board, open_rig):
+    with serial.Serial(board.port, exclusive=True), pytest.raises(Fault, match="another program"):
+        open_rig(port=board.port)
+    # A terminal program takes no lock.
+    descriptor = os.open(board.port, os.O_RDWR | os.O_NOCTTY)
+    with subprocess.Popen(["sleep", "100"], stdin=descriptor) as holder:
+        try:
+            with pytest.raises(Fault, match=rf"holds it, sleep \(process {holder.pid}\)"):
+                open_rig(port=board.port)
+        finally:
+            holder.kill()
+            os.close(descriptor)
+
+
+def test_what_is_no_port_is_named(open_rig, tmp_path):
+    with pytest.raises(Fault, match="no such port"):
+        open_rig(port=str(tmp_path / "ttyACM0"))
+    (tmp_path / "notes").write_text("kept")
+    with pytest.raises(Fault, match="not a serial port"):
+        open_rig(port=str(tmp_path / "notes"))
+    assert (tmp_path / "notes").read_text() == "kept"
+
+
+@pytest.mark.parametrize("from_the_start", [True, False])
+def test_slow_acknowledgements_are_reported_once_with_the_cure(board, open_rig, from_the_start):
+    rig = open_rig({"control.clock": "realtime", "control.period": "15 ms"}, port=board.port)
+    if not from_the_start:
+        rig.arm()
+    board.on_reply = lambda request, reply: late(0.016)(reply)
+    if from_the_start:
+        rig.arm()
+        assert rig.notices, "the user should know before the light goes on"
+    assert [rig.show(mask) for mask in range(20)] == list(range(20))
+    (notice,) = rig.notices
+    assert "overruns the period of 15 ms" in notice and "latency_timer" in notice
+
+
+def test_the_default_watchdog_is_100_ms_and_feeding_keeps_the_mask(board, open_rig):
+    requests = []
+    board.on_request = lambda data: requests.append(data) or data
+    rig = open_rig(port=board.port, watchdog_ms=None)
+    assert rig.feed_interval_s == pytest.approx(0.02)
+    board.device.watch = lambda now_s: None  # a busy machine must not trip it here
+    rig.arm()
+    assert encode(Kind.ARM, 2, 100) in b"".join(requests)
+    rig.show(5)
+    deadline_s = board.device.deadline_s
+    wait_for(lambda: rig.feed() or board.device.deadline_s > deadline_s)
+    assert board.device.outputs == 5
+
+
+def test_too_many_spots_or_too_slow_a_port_is_refused(kept, open_rig):
+    small = kept(Wire(PlayedBoard(channels=4)))
+    with pytest.raises(BadInput, match="4 outputs for 6 spots"):
+        open_rig(port=small.port)
+    changes = {"spots.polygon": 4, "control.clock": "realtime"}
+    with pytest.raises(BadInput, match="at most 360: its port runs at 115200 baud"):
+        open_rig(changes, port=small.port, baud=115_200)
+
+
+def test_fixed_spots_refuse_to_move_and_emulated_ones_follow(rig, open_rig):
+    emulated = open_rig(gate="emulated")
+    for key, cause in (
+        ("diameter", "cannot move"),
+        ("width", "cannot move"),
+        ("strength", "laser"),
+    ):
+        changed = load_config(None, {f"spots.{key}": 0.5})
+        emulated.relayout(changed)
+        with pytest.raises(BadInput, match=cause):
+            rig.relayout(changed)
+    rig.relayout(load_config())
+
+
+def test_a_dead_gate_does_not_keep_its_shutter_open(board, kept, open_rig):
+    shutter = kept(Wire(PlayedBoard()))
+    rig = open_rig(port=board.port, shutter_port=shutter.port)
+    rig.arm()
+    rig.show(0b110)
+    assert shutter.device.outputs == 1
+    board.close()
+    with pytest.raises(Fault, match="vanished"):
+        rig.dark()
+    assert shutter.device.outputs == 0
+
+
+def test_a_missing_or_broken_lab_driver_is_named(open_rig, lab_package):
+    with pytest.raises(BadInput, match=r"no driver 'lab.fiel'.* installed are .*lab.file"):
+        open_rig(gate="lab.fiel")
+    with pytest.raises(BadInput, match="cannot be loaded"):
+        open_rig(gate="lab.broken")
+    with pytest.raises(Fault, match="failed in its driver"):
+        open_rig(gate="lab.file")
+
+
+def test_a_faster_pace_in_mid_run_is_refused(board, open_rig):
+    realtime = {"control.clock": "realtime"}
+    rig = open_rig(realtime, port=board.port)
+    with pytest.raises(BadInput, match="takes at most"):
+        rig.relayout(load_config(None, {**realtime, "control.speed": 10}))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("strength", [1, 2, 3, 4, 5, 6]), ("back_strength", 1), ("paths", [{"points": [[1, 1]]}])],
+)
+def test_richer_light_is_refused_by_key_before_a_real_gate_is_opened(open_rig, key, value):
+    with pytest.raises(BadInput, match=f"spots.{key} asks for"):
+        open_rig({f"spots.{key}": value}, port="/dev/absent")
+
+
+def test_the_guard_starts_beside_the_longest_schedule():
+    steps = {"lit": [[1, 2, 3, 4, 5, 6]] * MAX_STEPS}
+    config = load_config({"control": {"rule": "schedule", "parameters": steps}})
+    guard = start_guard(config, with_gate=False)
+    assert guard.death() is None
+    guard.stop()
