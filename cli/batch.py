@@ -42,14 +42,14 @@ def workers_from(arguments: argparse.Namespace, folder: Path) -> "Iterator[Worke
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from ..analysis.batch.workers import Observer, Workers
+    from ..analysis.batch.workers import BatchObserver, Workers
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task("starting", total=None)
 
-    class Display(Observer):
+    class Display(BatchObserver):
         logged_s = time.monotonic()
 
         def progress(self, label: str, done: int, total: int) -> None:

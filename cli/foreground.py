@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ..controller.loop.experiment import Experiment
 from ..controller.loop.plant_link import PlantLink
-from ..controller.loop.run_log import Observer
+from ..controller.loop.run_log import RunObserver
 from ..core.config import Config
 from ..core.errors import Fault
 from ..core.geometry import Floats
@@ -55,7 +55,7 @@ def run_in_foreground(
         raise Fault(f"{cause}. The run ended at t = {experiment.time:g}, and is in {folder}")
 
 
-class _Display(Observer):
+class _Display(RunObserver):
     """Writes from a thread of its own, since a terminal can block."""
 
     def __init__(self, config: Config) -> None:

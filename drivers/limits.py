@@ -7,7 +7,7 @@ from ..core.config import Config
 from ..core.errors import BadInput
 from .gates import firmata, protocol
 from .gates.base import Gate, Rate
-from .gates.serial import line_rate
+from .gates.serial_gate import line_rate
 from .gates.shuttered import shuttered_rate
 
 #: In lockstep nothing overruns, but acknowledgements slower than this still point to the adapter.

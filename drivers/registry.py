@@ -9,7 +9,7 @@ from ..core.errors import BadInput, Fault, PhotoloopError
 from ..core.system.processes import Child
 from .gates import firmata, protocol
 from .gates.base import Cancelled, Gate
-from .gates.serial import WATCHDOG_MS, ChildGate, SerialGate
+from .gates.serial_gate import WATCHDOG_MS, ChildGate, SerialGate
 from .gates.shuttered import ShutteredGate
 from .lasers.base import Laser
 from .lasers.cobolt import open_cobolt

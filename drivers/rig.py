@@ -70,7 +70,7 @@ class Rig:
     def arm(self, start_lasers: bool = True) -> None:
         """Wait for the lasers, then take masks, still dark. If it fails, everything is off."""
         try:
-            if self._lasers.keepers and start_lasers:
+            if self._lasers.supervisors and start_lasers:
                 # An open interlock at the gate should not show only after minutes of warm-up.
                 self._gate.arm()
                 self._gate.dark()
@@ -130,14 +130,14 @@ class Rig:
 
     def status(self) -> dict[str, str]:
         """Each device's state in a word or two, without any I/O."""
-        lasers = {keeper.name: str(keeper.state) for keeper in self._lasers.keepers}
+        lasers = {supervisor.name: str(supervisor.state) for supervisor in self._lasers.supervisors}
         return {"gate": "armed" if self._armed else "dark", **lasers}
 
     def describe(self) -> dict[str, str]:
         """What each device is. While disarmed only, since it asks the lasers for their state."""
         gate = self._gate
         rate = f"at most {gate.top_rate_hz:.0f} masks a second ({gate.rate_limit})"
-        lasers = {k.name: f"{k.describe()}; {k.check()}" for k in self._lasers.keepers}
+        lasers = {k.name: f"{k.describe()}; {k.check()}" for k in self._lasers.supervisors}
         return {"gate": f"{gate.description}; {gate.channels} outputs, {rate}", **lasers}
 
     def close(self) -> None:

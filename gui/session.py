@@ -15,7 +15,7 @@ from pathlib import Path
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from ..controller import Client, Status, Update
-from ..controller.daemon.embedded import PrivateDaemon
+from ..controller.daemon.embedded import EmbeddedDaemon
 from ..controller.daemon.state_machine import as_refusal
 from ..core.errors import Fault, PhotoloopError
 from ..core.wire.sockets import require_reachable
@@ -37,7 +37,7 @@ class Session(QObject):
     def __init__(self, runs: Path) -> None:
         super().__init__()
         self.runs = runs
-        self.own: PrivateDaemon | None = None
+        self.own: EmbeddedDaemon | None = None
         #: The address of the daemon that we are attached to, if it is not our own.
         self.address = ""
         self.last_error: PhotoloopError | None = None
@@ -92,7 +92,7 @@ class Session(QObject):
         """Start a daemon of our own, unless we have one or are attached."""
         if self._line is None or self.has_died:
             self.close()
-            self.own = PrivateDaemon(self.runs, first_folder)
+            self.own = EmbeddedDaemon(self.runs, first_folder)
             self._line = _Line(self.own.address, None)
 
     def send(self, *steps: Action) -> None:

@@ -111,7 +111,7 @@ class Window(QMainWindow):
     def save_picture(self, path: Path) -> None:
         """Save the views of the page in front."""
         page = self.review if self.review.isVisible() else self.monitor
-        if not page.stage.grab().save(str(path)):
+        if not page.run_view.grab().save(str(path)):
             raise BadInput(f"cannot save {path}; choose a writable folder, and end it in .png")
         self.banner.tell(f"Saved {path}", theme.GOOD)
 

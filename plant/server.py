@@ -53,7 +53,7 @@ class Service:
     def obey(self, message: ToPlant) -> None:
         self._unanswered_s = math.inf
         match message:
-            case messages.Light(decision, mask, until):
+            case messages.AcknowledgedLight(decision, mask, until):
                 self.plant.set_light(mask, decision)
                 if until is not None and self.plant.self_paced:
                     self._asked = True
@@ -167,7 +167,7 @@ class Server:
                 self._release()
             elif peer == self._peer and self._service:
                 self._service.obey(message)
-                if isinstance(message, messages.Light) and message.until is not None:
+                if isinstance(message, messages.AcknowledgedLight) and message.until is not None:
                     return  # in lockstep nothing more comes until our answer has been read
 
     def _set_up(self, peer: bytes, setup: messages.Setup) -> None:

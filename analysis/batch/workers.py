@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
-class Observer:
+class BatchObserver:
     """Hears how the work goes."""
 
     def progress(self, label: str, done: int, total: int) -> None:
@@ -48,14 +48,14 @@ class Workers(contextlib.ExitStack):
         scheduler: str | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
         wait_s: float = DEFAULT_WAIT_S,
-        observer: Observer | None = None,
+        observer: BatchObserver | None = None,
     ) -> None:
         super().__init__()
         if count is not None and not 0 <= count <= MAX_LOCAL_WORKERS:
             raise BadInput(f"the number of workers must be from 0 to {MAX_LOCAL_WORKERS}")
         if not (0 < timeout_s <= 1e8 and 0 < wait_s <= 1e8):
             raise BadInput("the timeout and the wait must be positive, and at most 1e8 seconds")
-        self.observer = observer or Observer()
+        self.observer = observer or BatchObserver()
         if count != 0 and not importlib.util.find_spec("distributed"):
             if count or scheduler:
                 raise BadInput(f"running on workers {NEEDS_DASK}")

@@ -26,7 +26,7 @@ CPU_LIMIT_S = 120.0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     """Of the second half of a trial, in the set-up's own reduced units."""
 
     analysis: Analysis
@@ -64,11 +64,11 @@ class Trial:
             x, y = config.spots.layout.positions[0] * self.scale
             grid["probes"] = [[x - math.copysign(BESIDE, x), y]]
 
-    def ideal(self) -> Outcome:
+    def ideal(self) -> TrialResult:
         """The rule with instant, exact sensors, and none of its filters."""
         return self._run({}, min(self._config.control.longest_period, IDEAL_PERIOD))
 
-    def rehearsal(self, sensing: Sensing) -> Outcome:
+    def rehearsal(self, sensing: Sensing) -> TrialResult:
         config, control = self._config, self._config.control
         changes: dict[str, Any] = {
             "control.dwell": control.dwell,
@@ -100,7 +100,7 @@ class Trial:
             self.caveat = f"estimated on a grid of side {side:.3g} and spacing {spacing:.2g}"
         return side, spacing
 
-    def _run(self, changes: dict[str, Any], period: float) -> Outcome:
+    def _run(self, changes: dict[str, Any], period: float) -> TrialResult:
         changes = {**changes, "control.duration": DURATION}
         try:
             config = load_config(
@@ -121,7 +121,7 @@ class Trial:
         signal = _rms(flow - flow.mean(axis=1, keepdims=True))
         if config.spots.count == 1 and config.plant.probes:
             flow = run.probes[late, 0, 0]
-        return Outcome(analyse(run), _rms(flow), float(np.abs(flow).max()), signal)
+        return TrialResult(analyse(run), _rms(flow), float(np.abs(flow).max()), signal)
 
 
 def _rms(values: Floats) -> float:

@@ -11,7 +11,7 @@ from ...core.config.section import Mistake
 from ...core.errors import Fault
 from ...drivers import limits
 from .layout import closest_pair, device_warnings, layout_warnings
-from .rehearsal import BESIDE, DURATION, Outcome, Trial
+from .rehearsal import BESIDE, DURATION, Trial, TrialResult
 from .sensors import Sensing, sensing
 
 MOST_NOISE = 0.5
@@ -52,7 +52,7 @@ def check(config: Config) -> Report:
 
 
 class _Judge:
-    def __init__(self, config: Config, sensors: Sensing, ideal: Outcome) -> None:
+    def __init__(self, config: Config, sensors: Sensing, ideal: TrialResult) -> None:
         self.report = Report()
         self._config, self._sensors, self._ideal = config, sensors, ideal
         self._feeds_back = config.control.rule not in OPEN_LOOP

@@ -26,7 +26,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     """Every combination of the values in `axes`, each run with `seeds` seeds."""
 
     config: Config

@@ -15,7 +15,7 @@ from ..batch.journal import Journal
 from ..batch.workers import Workers
 from ..measures.analysis import analyse
 from ..tables import write_csv
-from .grid import Grid, Point, identity
+from .grid import Point, SweepGrid, identity
 
 TABLE_FILE = "results.csv"
 NUMBERS = (
@@ -46,14 +46,14 @@ def sweep(
         key.lower(): values.tolist() if isinstance(values, np.ndarray) else list(values)
         for key, values in vary.items()
     }
-    grid = Grid(config, axes, seeds, displace, rotate)
+    grid = SweepGrid(config, axes, seeds, displace, rotate)
     points = grid.points()
     with Workers(workers, scheduler) as pool:
         return run_points(grid, points, Path(folder), pool)
 
 
 def run_points(
-    grid: Grid, points: Sequence[Point], folder: Path, workers: Workers
+    grid: SweepGrid, points: Sequence[Point], folder: Path, workers: Workers
 ) -> list[dict[str, Any]]:
     """Run the points that have no result yet. The table is written however this ends."""
     keys = [identity(point.config) if point.config else "" for point in points]
@@ -105,7 +105,7 @@ def _row(point: Point, entry: dict[str, Any] | None) -> dict[str, Any]:
     return point.labels | {name: entry.get(name) for name in ("status", *MEASURES, "error")}
 
 
-def _give_notices(grid: Grid, points: Sequence[Point], done: int, workers: Workers) -> None:
+def _give_notices(grid: SweepGrid, points: Sequence[Point], done: int, workers: Workers) -> None:
     notice = workers.observer.notice
     if done:
         notice(f"resuming: {done} of {len(points)} points are done")

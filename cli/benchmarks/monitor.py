@@ -65,9 +65,9 @@ def _frame_rate(window: "Window", span_s: float) -> Iterator[Figure]:
     window.run(load_config("decagon", FULL_SIMULATION), "frames")
     first = _until(window, lambda status: status.time > 10)  # a full screen
     counter, started_s, cpu_s = Frames(), time.monotonic(), time.process_time()
-    window.monitor.stage.timeline.viewport().installEventFilter(counter)
+    window.monitor.run_view.timeline.viewport().installEventFilter(counter)
     last = _until(window, lambda _: time.monotonic() > started_s + span_s)
-    window.monitor.stage.timeline.viewport().removeEventFilter(counter)
+    window.monitor.run_view.timeline.viewport().removeEventFilter(counter)
     elapsed_s = time.monotonic() - started_s
     rate = len(frames) / elapsed_s
     work = "window on the decagon at 500 Hz, default grid"

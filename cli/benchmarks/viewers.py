@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ...controller import Client
-from ...controller.daemon.embedded import PrivateDaemon
+from ...controller.daemon.embedded import EmbeddedDaemon
 from ...core import load_config, open_run
 from ...core.system.processes import Child, announce, exit_with_parent
 from . import Figure
@@ -37,7 +37,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     spells: dict[str, list[slice]] = {"no": [], "live": [], "frozen": []}
     with (
         tempfile.TemporaryDirectory() as runs,
-        contextlib.closing(PrivateDaemon(Path(runs))) as daemon,
+        contextlib.closing(EmbeddedDaemon(Path(runs))) as daemon,
         Client(daemon.address(), timeout_s=30) as client,
     ):
 

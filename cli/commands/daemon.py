@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(unit.replace("/opt/photoloop/bin/python", f'"{python}"'), end="")
         return
     from ...controller.daemon.service import listen, raise_priority, serve
-    from ...controller.daemon.state_machine import Station
+    from ...controller.daemon.state_machine import StateMachine
     from ...core.runs.schema import fresh_folder
     from ...core.system.signals import stop_requests
     from ...core.wire.sockets import bound_address
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     _check(arguments)
     runs = arguments.runs.resolve()
-    station = Station(lambda name: fresh_folder(runs, name), plant_from(arguments))
+    machine = StateMachine(lambda name: fresh_folder(runs, name), plant_from(arguments))
     with (
         stop_requests() as signals,
         logging_to_stderr(arguments.log_level) as log,
@@ -59,9 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         if arguments.priority and (notice := raise_priority(arguments.priority)):
             log.warning("%s", notice)
-            station.notices.append(notice)
+            machine.notices.append(notice)
         log.info("listening on %s with runs in %s", bound_address(socket), runs)
-        serve(socket, station, arguments.allow_rule, lambda: _reason(signals))
+        serve(socket, machine, arguments.allow_rule, lambda: _reason(signals))
         log.info("%s", _reason(signals))
 
 

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ...analysis.plots.style import save
     from ...analysis.sweeps.chart import sweep_map
-    from ...analysis.sweeps.grid import Grid
+    from ...analysis.sweeps.grid import SweepGrid
     from ...analysis.sweeps.run import NUMBERS, TABLE_FILE, run_points
     from ...analysis.sweeps.values import parse_axes
     from ...analysis.tables import aligned
@@ -45,7 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise BadInput(f"--measure: {measure!r} is not known; {suggest(measure, NUMBERS)}")
     config = config_from(arguments)
     displace = config.scales.reduce(arguments.displace, "length")
-    grid = Grid(config, parse_axes(arguments.vary), arguments.seeds, displace, arguments.rotate)
+    grid = SweepGrid(
+        config, parse_axes(arguments.vary), arguments.seeds, displace, arguments.rotate
+    )
     points = grid.points()
     folder = arguments.out or fresh_folder(Path("sweeps"), Path(arguments.config).stem)
     with workers_from(arguments, folder) as workers:

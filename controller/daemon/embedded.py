@@ -13,12 +13,12 @@ from ...core.runs.schema import fresh_folder
 from ...core.system.processes import Child, announce, exit_with_parent
 from ...core.wire.sockets import bound_address
 from .service import listen, serve
-from .state_machine import Station
+from .state_machine import StateMachine
 
 STOP_TIMEOUT_S = 30.0
 
 
-class PrivateDaemon:
+class EmbeddedDaemon:
     """Its runs go in `runs`, except that the first goes in `first` if that is given."""
 
     def __init__(self, runs: Path, first: Path | None = None) -> None:
@@ -65,7 +65,7 @@ def main(runs: str, first: str = "") -> None:
     try:
         with listen(f"ipc://{folder}/daemon") as socket:
             announce(bound_address(socket))
-            serve(socket, Station(place), None, lambda: reasons[0] if reasons else "")
+            serve(socket, StateMachine(place), None, lambda: reasons[0] if reasons else "")
     except Fault as fault:  # no window is left to show it
         print(f"photoloop: {fault}", file=sys.stderr, flush=True)
         sys.exit(1)

@@ -18,7 +18,7 @@ from ...core.config import Config
 from ...core.geometry import Floats
 from ...core.wire.messages import Measurement, Picture
 from ...core.wire.requests import Entry, News, Watch, live_dtype, sendable
-from ..loop.run_log import Observer
+from ..loop.run_log import RunObserver
 
 RING_SAMPLES = 16_384
 #: Rows next in line to be overwritten, which are therefore not read.
@@ -42,7 +42,7 @@ class Health(NamedTuple):
     latency_p99_s: float | None = None
 
 
-class Feed(Observer):
+class LiveBuffer(RunObserver):
     def __init__(self, config: Config) -> None:
         spots = config.spots.count
         self.samples = 0

@@ -1,4 +1,4 @@
-"""The daemon's ear: answers clients from a thread of its own, so that the loop never waits."""
+"""Answers clients from a thread of its own, so that the loop never waits."""
 
 import logging
 import threading
@@ -13,7 +13,7 @@ from ...core.wire.messages import BadMessage, Decoder, encode
 from ...core.wire.requests import MAX_REQUEST_BYTES, News, Reply, Request
 from ...core.wire.sockets import Socket
 from .admission import Admission
-from .state_machine import Job, Station, as_refusal
+from .state_machine import QueuedCommand, StateMachine, as_refusal
 
 MAX_WAITING_COMMANDS = 64
 #: How long a request waits for the gap after a tick. One a gap also bounds what a flood costs.
@@ -24,15 +24,15 @@ _log = logging.getLogger("photoloop.daemon")
 _decode = Decoder[Request](Request)
 
 
-class Desk:
-    def __init__(self, socket: Socket, station: Station, admission: Admission) -> None:
-        self._socket, self._station, self._admission = socket, station, admission
+class RequestServer:
+    def __init__(self, socket: Socket, machine: StateMachine, admission: Admission) -> None:
+        self._socket, self._machine, self._admission = socket, machine, admission
         self._waiting = 0
         self._done: deque[tuple[bytes, int, PhotoloopError | None]] = deque()
         self._checking = threading.Lock()
         self._logged_s = 0.0
         self._closing = False
-        self._thread = threading.Thread(target=self._serve, name="desk", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="requests", daemon=True)
         self._thread.start()
 
     @property
@@ -46,8 +46,8 @@ class Desk:
     def _serve(self) -> None:
         while not self._closing:
             if self._socket.poll(5 if self._waiting else 100):
-                self._station.tick_done.clear()
-                self._station.tick_done.wait(GAP_WAIT_S)
+                self._machine.tick_done.clear()
+                self._machine.tick_done.wait(GAP_WAIT_S)
                 self._receive()
             self._report_done()
         self._report_done()
@@ -66,7 +66,7 @@ class Desk:
             if isinstance(request.body, requests.Ask):
                 self._reply(peer, number)
             elif isinstance(request.body, requests.Watch):
-                self._reply(peer, number, news=self._station.news(request.body))
+                self._reply(peer, number, news=self._machine.news(request.body))
             else:
                 self._accept(peer, request, request.body, _sender(frame))
         except Exception as error:  # whatever a client sends, the emergency stop must be heard
@@ -86,24 +86,26 @@ class Desk:
         is_stop = isinstance(command, requests.Stop | requests.EmergencyStop)
         if self._waiting >= MAX_WAITING_COMMANDS and not is_stop:
             raise BadInput("the daemon has too many commands waiting")
-        job = Job(command, by, lambda error: self._done.append((peer, request.number, error)))
+        job = QueuedCommand(
+            command, by, lambda error: self._done.append((peer, request.number, error))
+        )
         if isinstance(command, requests.Load | requests.Change):
             # Checking may read files, and a dead network share must not deafen this thread.
             threading.Thread(target=self._check, args=(request, job), daemon=True).start()
         else:
-            self._station.submit(job)
+            self._machine.submit(job)
         self._waiting += 1
 
-    def _check(self, request: Request, job: Job) -> None:
+    def _check(self, request: Request, job: QueuedCommand) -> None:
         try:
             with self._checking:
                 if isinstance(job.command, requests.Load):
                     job.config = self._admission.loaded(job.command)
                 elif isinstance(job.command, requests.Change):
-                    config = self._station.experiment.config
+                    config = self._machine.experiment.config
                     job.command, job.config = self._admission.changed(job.command, config)
             self._admission.require_current(request)
-            self._station.submit(job)
+            self._machine.submit(job)
         except Exception as error:
             job.done(as_refusal(error))
 
@@ -119,7 +121,7 @@ class Desk:
             self._logged_s = time.monotonic()
             _log.warning("a request was not carried out: %r", text[:300])
         refused = isinstance(error, BadInput | BadMessage)
-        reply = Reply(number, self._admission.stamp(), self._station.status(), text, refused, news)
+        reply = Reply(number, self._admission.stamp(), self._machine.status(), text, refused, news)
         # A ROUTER never blocks: it drops what a frozen client does not take.
         self._socket.send_multipart([peer, encode(reply)], copy=False)
 

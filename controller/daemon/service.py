@@ -1,4 +1,4 @@
-"""Put the daemon together: the loop in this thread, and the desk beside it."""
+"""Put the daemon together: the loop in this thread, and the request server beside it."""
 
 import contextlib
 import os
@@ -11,8 +11,8 @@ from ...core.system.garbage import collecting_by_hand
 from ...core.wire.requests import MAX_REQUEST_BYTES
 from ...core.wire.sockets import Socket, listening
 from .admission import Admission
-from .request_server import Desk
-from .state_machine import Station
+from .request_server import RequestServer
+from .state_machine import StateMachine
 
 #: How long another thread may keep the interpreter from the loop.
 SWITCH_INTERVAL_S = 2e-4
@@ -27,17 +27,17 @@ def listen(address: str, keys: Path | None = None) -> contextlib.AbstractContext
 
 def serve(
     socket: Socket,
-    station: Station,
+    machine: StateMachine,
     rule_files: Iterable[Path] | None,
     quitting: Callable[[], str],
 ) -> None:
     """Serve until `quitting` gives a reason. `rule_files` is as for `Admission`."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     deaf = "stopped, because the daemon could no longer hear its clients"
-    desk = Desk(socket, station, Admission(rule_files))
-    with contextlib.closing(desk), collecting_by_hand():
-        station.serve(lambda: quitting() or ("" if desk.is_listening else deaf))
-        if not desk.is_listening:
+    server = RequestServer(socket, machine, Admission(rule_files))
+    with contextlib.closing(server), collecting_by_hand():
+        machine.serve(lambda: quitting() or ("" if server.is_listening else deaf))
+        if not server.is_listening:
             raise Fault(deaf)
 
 

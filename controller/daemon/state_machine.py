@@ -16,7 +16,7 @@ from ...core.wire import requests
 from ...core.wire.requests import Command, News, Status, Watch
 from ..loop.experiment import Experiment
 from ..loop.plant_link import PlantLink
-from .live_buffer import Feed, Health
+from .live_buffer import Health, LiveBuffer
 
 #: The longest that a command, the emergency stop above all, waits for the loop.
 STEP_S = 0.005
@@ -25,7 +25,7 @@ _log = logging.getLogger("photoloop.daemon")
 
 
 @dataclass
-class Job:
+class QueuedCommand:
     """A checked command. `done` is called from the loop, with the error if there was one."""
 
     command: Command
@@ -35,7 +35,7 @@ class Job:
     config: Config | None = None
 
 
-class Station:
+class StateMachine:
     """`serve` is the loop's thread. The other public methods are for any thread."""
 
     def __init__(
@@ -46,11 +46,11 @@ class Station:
         #: Set after each tick: the moment when other threads can work without delaying one.
         self.tick_done = threading.Event()
         self._place, self._connect = place, connect
-        self._jobs: deque[Job] = deque()
-        self._stops: deque[Job] = deque()
+        self._jobs: deque[QueuedCommand] = deque()
+        self._stops: deque[QueuedCommand] = deque()
         self._woken = threading.Event()
         self._busy = ""
-        self._run: tuple[Experiment, Feed] | None = None
+        self._run: tuple[Experiment, LiveBuffer] | None = None
         self._quitting: Callable[[], str] = lambda: ""
 
     @property
@@ -59,7 +59,7 @@ class Station:
             raise BadInput("no run is loaded; load a configuration first")
         return self._run[0]
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: QueuedCommand) -> None:
         """Queue a job. A stop goes first, and cancels whatever is waiting or being prepared."""
         if isinstance(job.command, requests.Stop | requests.EmergencyStop):
             for cancelled in _drain(self._jobs):
@@ -78,12 +78,12 @@ class Station:
     def status(self) -> Status:
         if self._run is None:
             return Status(busy=self._busy)
-        experiment, feed = self._run
+        experiment, buffer = self._run
         state, config, policy = experiment.state, experiment.config, experiment.policy
-        age_s = None if feed.sampled_s is None else time.monotonic() - feed.sampled_s
+        age_s = None if buffer.sampled_s is None else time.monotonic() - buffer.sampled_s
         stale = state == "fault" or experiment.is_overdue
         flowing = experiment.expects_samples and not stale
-        health = feed.health() if flowing else Health()
+        health = buffer.health() if flowing else Health()
         return Status(
             state="idle" if state == "finished" else state,
             busy=self._busy,
@@ -94,7 +94,7 @@ class Station:
             spots=config.spots.count,
             time=experiment.time,
             duration=config.control.duration,
-            samples=feed.samples,
+            samples=buffer.samples,
             lit=_numbers(experiment.lit),
             held_on=_numbers(policy.held_lit),
             held_off=_numbers(policy.held & ~policy.held_lit),
@@ -128,9 +128,9 @@ class Station:
         if self._stops:  # before any more light
             return
         if self._run and self._run[0].state in ("armed", "running", "paused"):
-            experiment, feed = self._run
+            experiment, buffer = self._run
             experiment.step(STEP_S)
-            if feed.picture_is_due():
+            if buffer.picture_is_due():
                 experiment.ask_for_picture()
             self.tick_done.set()
         elif not self._jobs:
@@ -151,7 +151,7 @@ class Station:
         self._busy = ""
         job.done(error)
 
-    def _do(self, job: Job) -> None:
+    def _do(self, job: QueuedCommand) -> None:
         command, by = job.command, job.by
         is_idle = self._run is None or self._run[0].state == "finished"
         if isinstance(command, requests.Load):
@@ -168,7 +168,7 @@ class Station:
         else:
             self._steer(self.experiment, job)
 
-    def _steer(self, experiment: Experiment, job: Job) -> None:
+    def _steer(self, experiment: Experiment, job: QueuedCommand) -> None:
         was_fault = experiment.state == "fault"
         match job.command:
             case requests.Start():
@@ -193,12 +193,12 @@ class Station:
         self._busy = "loading"
         if config.control.clock == "realtime":
             config.scales.reduce("1 ms", "time")  # loads the units now, not in mid-run
-        feed = Feed(config)
-        experiment = Experiment(config, self._place(name), feed, self._connect, self._cancelled)
+        buffer = LiveBuffer(config)
+        experiment = Experiment(config, self._place(name), buffer, self._connect, self._cancelled)
         experiment.record("load", str(experiment.folder), by=by)
         for notice in self.notices:
             experiment.record("notice", notice)
-        self._run = experiment, feed
+        self._run = experiment, buffer
         # Sweep up the last run now, and spare this one's collections the objects that stay.
         gc.unfreeze()
         gc.collect()
@@ -232,7 +232,7 @@ def _halt(experiment: Experiment, by: str) -> None:
         raise Fault(experiment.cause)
 
 
-def _drain(jobs: deque[Job]) -> list[Job]:
+def _drain(jobs: deque[QueuedCommand]) -> list[QueuedCommand]:
     """Empty a queue that another thread may be taking from."""
     taken = []
     try:

@@ -18,7 +18,7 @@ from ...drivers.rig import Rig
 from .plant_link import PlantLink
 from .plant_session import PlantSession
 from .policy import Policy
-from .run_log import Journal, Observer
+from .run_log import RunLog, RunObserver
 
 State = Literal["armed", "running", "paused", "fault", "finished"]
 
@@ -34,7 +34,7 @@ class Experiment:
         self,
         config: Config,
         folder: Path,
-        observer: Observer | None = None,
+        observer: RunObserver | None = None,
         connect: Callable[[], PlantLink] = PlantLink,
         cancelled: Callable[[], bool] = lambda: False,
     ) -> None:
@@ -51,7 +51,7 @@ class Experiment:
         self._resources = contextlib.ExitStack()
         try:
             notices = self._open()
-            self._journal = Journal(Recorder(folder, config), observer or Observer(), self.policy)
+            self._log = RunLog(Recorder(folder, config), observer or RunObserver(), self.policy)
         except BaseException:
             self._resources.close()
             self.policy.close()
@@ -64,7 +64,7 @@ class Experiment:
 
     @property
     def overruns(self) -> int:
-        return self._journal.overruns
+        return self._log.overruns
 
     @property
     def lit(self) -> int:
@@ -89,7 +89,7 @@ class Experiment:
         """Apply an event to the policy, and store it so that replay can do the same."""
         data = {key: value for key, value in data.items() if key != "by" or value}
         self.policy.apply(kind, data)
-        self._journal.event(kind, message, data)
+        self._log.event(kind, message, data)
 
     def start(self, by: str = "") -> None:
         self._require("start", "armed")
@@ -110,7 +110,7 @@ class Experiment:
         self._require("resume", "paused", "fault")
         with self._guarded():
             if self.state == "fault":
-                self._journal.recorder.check()
+                self._log.recorder.check()
                 self._announce(self._open())
             self.record("resume", by=by)  # before arming, since it may load the user's rule
             if self.state == "fault":
@@ -176,7 +176,7 @@ class Experiment:
             collect_between_ticks()
             self._rig.feed()
             self._announce()
-            self._journal.recorder.check()
+            self._log.recorder.check()
             if self.policy.is_over or self._plant.exhausted:
                 self.finish("completed")
 
@@ -212,7 +212,7 @@ class Experiment:
         outcome = "failed" if self.cause else outcome
         self.record("end", self.cause or reason or outcome, outcome=outcome, by=by)
         try:
-            self._journal.recorder.close()
+            self._log.recorder.close()
         except Fault as fault:
             outcome = "failed"
             self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
@@ -231,7 +231,7 @@ class Experiment:
         self._plant = PlantSession(
             link,
             self.config,
-            lambda picture: self._journal.picture(picture),
+            lambda picture: self._log.picture(picture),
             lambda text: self.record("notice", text),
         )
         self._is_open = True
@@ -245,8 +245,8 @@ class Experiment:
 
     def _go(self, by: str) -> None:
         self._rig.arm()
-        if self._journal.started_s is None:
-            self._journal.started_s = time.monotonic()
+        if self._log.started_s is None:
+            self._log.started_s = time.monotonic()
             self.record("start", by=by)
         self._plant.begin()
         self.state = "running"
@@ -308,7 +308,7 @@ class Experiment:
             lit = self._rig.show(decided)
         except Exception:
             # Keep the sample that led to the fault.
-            self._journal.sample(measured, self.policy.mask, 0, plant.missed, time.monotonic())
+            self._log.sample(measured, self.policy.mask, 0, plant.missed, time.monotonic())
             self.time, self._until = measured.time, measured.time + config.control.sample
             raise
         acknowledged_s = time.monotonic()
@@ -316,7 +316,7 @@ class Experiment:
             if not is_unchanged:
                 self._answer_plant(measured.time, lit)
         finally:
-            self._journal.sample(measured, decided, lit, plant.missed, acknowledged_s)
+            self._log.sample(measured, decided, lit, plant.missed, acknowledged_s)
 
     def _answer_plant(self, now: float, lit: int) -> None:
         plant, interval = self._plant, self.config.record.fields

@@ -69,7 +69,7 @@ class PlantSession:
                 self.begin()
 
     def tell_light(self, decision: int, lit: int) -> None:
-        self._link.send(messages.Light(decision, lit))
+        self._link.send(messages.AcknowledgedLight(decision, lit))
 
     def ask_when_due(self, decision: int, lit: int, now: float, until: float) -> float:
         """Ask a lockstep plant for its next sample, or return how long slow motion delays that."""
@@ -79,7 +79,7 @@ class PlantSession:
                 return self._due_s - now_s
             step_s = (until - now) * self._time_unit_s / speed
             self._due_s = max(self._due_s, now_s - CATCH_UP_S) + step_s
-        self._link.send(messages.Light(decision, lit, until))
+        self._link.send(messages.AcknowledgedLight(decision, lit, until))
         self.awaiting, self._heard_s = True, now_s
         return math.inf
 

@@ -15,8 +15,8 @@ from ...core.errors import BadInput, Fault
 from ...core.geometry import Floats, from_mask, to_mask
 from ...core.wire.messages import Measurement
 from ..rules.base import Decider
-from ..rules.loader import Shelf
-from ..rules.proxy import HostedRule, read_source
+from ..rules.loader import RuleLoader
+from ..rules.proxy import RuleProxy, read_source
 from .filters import Dwell, Inputs
 from .pacing import Pacing
 
@@ -49,7 +49,7 @@ class Policy:
         #: Called every 10 ms while `apply` waits for a user's rule to load.
         self.on_wait: Callable[[], None] = lambda: None
         self._count = config.spots.count
-        self._shelf = Shelf(source_of, lambda: self.on_wait(), self._report_load)
+        self._loader = RuleLoader(source_of, lambda: self.on_wait(), self._report_load)
         self._pacing = Pacing(config)
         self._inputs, self._dwell = Inputs(self._count), Dwell(self._count)
         self._paused = self._switched = self._gives_states = False
@@ -68,12 +68,12 @@ class Policy:
         if kind in ("pause", "fault"):
             self._paused, self.mask, self.margins = True, 0, None
             if kind == "fault":  # the user may mend the file before resuming
-                self._shelf.clear()
+                self._loader.clear()
                 self._loaded = False
         elif kind == "resume":
             if not self._loaded:
                 rule = self._load_rules()
-                if isinstance(rule, HostedRule):
+                if isinstance(rule, RuleProxy):
                     self._rule, self._gives_states = rule, False
             self._paused, self._kick = False, math.inf
             self._inputs, self._dwell = Inputs(self._count), Dwell(self._count)
@@ -93,7 +93,7 @@ class Policy:
         keys = {key.strip().lower() for key in changes}
         reload = "control.rule" in keys
         if reload or _rule_differs(self.config, config):
-            self._rule = self._shelf.make(config, reload)
+            self._rule = self._loader.make(config, reload)
             self._gives_states = False
         self._adopt(config)
         if keys != {"control.speed"}:  # slow motion must not alter the result
@@ -123,7 +123,7 @@ class Policy:
 
     def close(self) -> None:
         """End the processes of the user's rules. Safe to repeat."""
-        self._shelf.clear()
+        self._loader.clear()
 
     def _next_mask(self, measured: Measurement) -> int:
         control, free = self.config.control, ~self.held
@@ -182,7 +182,7 @@ class Policy:
 
     def _adopt(self, config: Config) -> None:
         self.config, control = config, config.control
-        self._shelf.keep(config)
+        self._loader.keep(config)
         round_off = 1e-3 * control.sample
         self._stage_at = control.stages[0].at - round_off if control.stages else math.inf
 
@@ -190,14 +190,14 @@ class Policy:
         """The present rule. Each stage's is tried too, so that none stalls with the light on."""
         try:
             for _, config in reversed(list(stages(self.config))):
-                rule = self._shelf.make(config)
+                rule = self._loader.make(config)
         except BadInput:
-            self._shelf.clear()
+            self._loader.clear()
             raise
         self._loaded = True
         return rule
 
-    def _report_load(self, rule: HostedRule) -> None:
+    def _report_load(self, rule: RuleProxy) -> None:
         self.news.append(
             ("rule", f"loaded {rule.name}", {"rule": rule.name, "source": rule.source})
         )

@@ -8,7 +8,7 @@ from ...core.wire.messages import Measurement, Picture
 from .policy import Policy
 
 
-class Observer:
+class RunObserver:
     """Hears of what happens. It is called from the loop, so it must return at once."""
 
     def sample(
@@ -23,10 +23,10 @@ class Observer:
         pass
 
 
-class Journal:
+class RunLog:
     """What the policy did by itself, such as beginning a stage, is entered in its place too."""
 
-    def __init__(self, recorder: Recorder, observer: Observer, policy: Policy) -> None:
+    def __init__(self, recorder: Recorder, observer: RunObserver, policy: Policy) -> None:
         self.recorder = recorder
         #: When the run was first started.
         self.started_s: float | None = None

@@ -5,20 +5,20 @@ from collections.abc import Callable
 from ...core.config import Config
 from .base import Decider
 from .builtin import BUILT_IN
-from .proxy import HostedRule
+from .proxy import RuleProxy
 
 
-class Shelf:
+class RuleLoader:
     """Keeps users' rules loaded, so that a stage or a new parameter takes effect within a tick."""
 
     def __init__(
         self,
         source_of: Callable[[str], str | None],
         on_wait: Callable[[], None],
-        on_load: Callable[[HostedRule], None],
+        on_load: Callable[[RuleProxy], None],
     ) -> None:
         self._source_of, self._on_wait, self._on_load = source_of, on_wait, on_load
-        self._loaded: dict[str, HostedRule] = {}
+        self._loaded: dict[str, RuleProxy] = {}
 
     def make(self, config: Config, reload: bool = False) -> Decider:
         """A rule with no past. On BadInput, the rule that was made before works on."""
@@ -29,7 +29,7 @@ class Shelf:
         if old and old.close.alive and not reload:
             old.make(config)
             return old
-        rule = HostedRule(name, self._source_of(name), self._on_wait)
+        rule = RuleProxy(name, self._source_of(name), self._on_wait)
         try:
             rule.make(config)
         except BaseException:

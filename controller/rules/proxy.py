@@ -26,7 +26,7 @@ from .base import Decider
 MAX_SOURCE_BYTES = 1_000_000
 LOAD_TIMEOUT_S = 30.0
 TIMEOUT_S = {"lockstep": 5.0, "realtime": 0.5}
-#: The host ends itself at a deadline. If it has not after this much more, it is killed.
+#: The worker ends itself at a deadline. If it has not after this much more, it is killed.
 GRACE_S = 1.0
 WAIT_SLICE_MS = 10
 
@@ -37,7 +37,7 @@ def read_source(rule: str) -> str | None:
     return read_text(file, MAX_SOURCE_BYTES) if file else None
 
 
-class HostedRule(Decider):
+class RuleProxy(Decider):
     """Loads the class that `rule` names, or raises BadInput. Call `make` before `decide`."""
 
     def __init__(self, rule: str, source: str | None, on_wait: Callable[[], None]) -> None:

@@ -27,7 +27,7 @@ class Nonsense(Exception):
     """The rule broke its contract. The message is complete."""
 
 
-class Host:
+class RuleWorker:
     def __init__(self) -> None:
         self._file, self._line = "", 0
         self._class: Any = None
@@ -157,14 +157,14 @@ def serve(stacks: int) -> None:
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     faulthandler.enable(stacks, all_threads=False)
     faulthandler.register(signal.SIGALRM, stacks, all_threads=False, chain=True)
-    host = Host()
+    worker = RuleWorker()
     for line in requests:
         method, seconds, arguments = msgspec.json.decode(line)
         signal.setitimer(signal.ITIMER_REAL, seconds)
         try:
-            answer = {"value": getattr(host, method)(*arguments)}
+            answer = {"value": getattr(worker, method)(*arguments)}
         except BaseException as error:  # sys.exit too
-            answer = {"error": host.explain(error).encode(errors="replace").decode()}
+            answer = {"error": worker.explain(error).encode(errors="replace").decode()}
         signal.setitimer(signal.ITIMER_REAL, 0)
         answers.write(msgspec.json.encode(answer) + b"\n")
         answers.flush()

@@ -31,7 +31,7 @@ class Dmd(Section):
     )
 
 
-class Light(Section):
+class LightSettings(Section):
     gate: Annotated[str, ANY_CASE, driver_name(*GATES)] = Field(
         "emulated", description='"emulated", "serial", "firmata", "dmd", or a lab\'s own driver'
     )

@@ -8,9 +8,9 @@ from pydantic import Field
 from ..units import Scales
 from .control import Control
 from .interface import Interface
-from .light import Light
+from .light import LightSettings
 from .piv import Piv
-from .plant import Plant
+from .plant import PlantSettings
 from .record import Record
 from .section import Section
 from .spots import Spots
@@ -23,10 +23,10 @@ class Config(Section):
 
     interface: Interface = Field(default_factory=Interface)
     spots: Spots = Field(default_factory=Spots)
-    plant: Plant = Field(default_factory=Plant)
+    plant: PlantSettings = Field(default_factory=PlantSettings)
     piv: Piv = Field(default_factory=Piv)
     control: Control = Field(default_factory=Control)
-    light: Light = Field(default_factory=Light)
+    light: LightSettings = Field(default_factory=LightSettings)
     record: Record = Field(default_factory=Record)
 
     @property

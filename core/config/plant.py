@@ -16,7 +16,7 @@ MIN_CELLS_ACROSS = 12
 MAX_DELAY_SAMPLES = 100_000
 
 
-class Plant(Section):
+class PlantSettings(Section):
     kind: Annotated[Literal["simulation", "piv"], ANY_CASE] = Field(
         "simulation", description="where velocities come from"
     )

@@ -30,7 +30,7 @@ class BadMessage(PhotoloopError):
 
 
 class Message(msgspec.Struct, array_like=True, tag=True, gc=False):
-    """Base of all messages. The class name is the tag on the wire."""
+    """Base of all messages. The tag on the wire is the class name, unless one is given."""
 
 
 class Setup(Message):
@@ -40,7 +40,7 @@ class Setup(Message):
     start_time: float = 0.0
 
 
-class Light(Message):
+class AcknowledgedLight(Message, tag="Light"):
     """The mask that the gate acknowledged for decision number `decision`.
 
     In lockstep the plant then advances to `until` and measures. It stays put if that is None.
@@ -145,7 +145,7 @@ class Picture(Message):
     keep: bool = False
 
 
-ToPlant = Setup | Light | Pace | Relayout | Snap | Goodbye
+ToPlant = Setup | AcknowledgedLight | Pace | Relayout | Snap | Goodbye
 FromPlant = Ready | Notice | Busy | Failed | Exhausted | Measurement | Picture
 
 T = TypeVar("T")

@@ -4,10 +4,10 @@ from .protocol import (
     EMULATED_RATE_HZ,
     MASK_BITS,
     PROTOCOL_VERSION,
-    Frame,
+    BoardState,
+    GateFrame,
     Kind,
     Parser,
-    State,
     encode,
 )
 
@@ -19,7 +19,7 @@ class Board:
 
     def __init__(self, channels: int = MASK_BITS, top_rate_hz: int = EMULATED_RATE_HZ) -> None:
         self.outputs = 0
-        self.state = State.BOOTED
+        self.state = BoardState.BOOTED
         #: When the watchdog trips, or None while disarmed.
         self.deadline_s: float | None = None
         self._channels = channels
@@ -33,24 +33,28 @@ class Board:
 
     def watch(self, now_s: float) -> None:
         if self.deadline_s is not None and now_s >= self.deadline_s:
-            self.disarm(State.WATCHDOG)
+            self.disarm(BoardState.WATCHDOG)
 
-    def disarm(self, state: State) -> None:
+    def disarm(self, state: BoardState) -> None:
         self.outputs, self.state, self.deadline_s = 0, state, None
 
-    def _obey(self, frame: Frame, now_s: float) -> bytes:
+    def _obey(self, frame: GateFrame, now_s: float) -> bytes:
         kind, sequence, payload = frame
         if kind == Kind.SET:
-            if self.state == State.ARMED:
+            if self.state == BoardState.ARMED:
                 self.outputs = payload & (1 << self._channels) - 1
                 self.deadline_s = now_s + self._watchdog_s
         elif kind == Kind.ARM:
             self._watchdog_s = min(payload & 0xFFFF, MAX_WATCHDOG_MS) / 1000
-            self.outputs, self.state, self.deadline_s = 0, State.ARMED, now_s + self._watchdog_s
+            self.outputs, self.state, self.deadline_s = (
+                0,
+                BoardState.ARMED,
+                now_s + self._watchdog_s,
+            )
         elif kind == Kind.DARK:
-            self.disarm(State.DISARMED)
+            self.disarm(BoardState.DISARMED)
         elif kind == Kind.HELLO:
-            self.disarm(State.DISARMED)
+            self.disarm(BoardState.DISARMED)
             return encode(Kind.IDENTITY, sequence, self._identity)
         else:
             return b""

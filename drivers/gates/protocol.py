@@ -42,7 +42,7 @@ class Kind(IntEnum):
     APPLIED = 0xC2  # payload: 0, or the number of a spot that does not fit
 
 
-class State(IntEnum):
+class BoardState(IntEnum):
     """The board's state. In all but ARMED its outputs are dark, and stay so until ARM."""
 
     BOOTED = 0
@@ -52,7 +52,7 @@ class State(IntEnum):
     INTERLOCK = 4
 
 
-class Frame(NamedTuple):
+class GateFrame(NamedTuple):
     kind: int
     sequence: int
     payload: int = 0
@@ -102,17 +102,17 @@ class Parser:
     def __init__(self) -> None:
         self._pending = b""
 
-    def feed(self, data: bytes) -> list[Frame]:
+    def feed(self, data: bytes) -> list[GateFrame]:
         *pieces, rest = (self._pending + data).split(b"\xff")
         self._pending = rest[1 - FRAME_BYTES :]
         return [frame for piece in pieces if (frame := _decode(piece[1 - FRAME_BYTES :]))]
 
 
 @functools.lru_cache(maxsize=4096)
-def _decode(frame: bytes) -> Frame | None:
+def _decode(frame: bytes) -> GateFrame | None:
     """The frame that these bytes before a closing FF make, if they are whole."""
     body = frame[:12]
     whole = len(frame) == FRAME_BYTES - 1 and frame[0] >= 0x80 and frame[1:].isascii()
     if whole and frame[12:] == _tail(body)[:3]:
-        return Frame(body[0], body[1], _from_septets(body[2:]))
+        return GateFrame(body[0], body[1], _from_septets(body[2:]))
     return None

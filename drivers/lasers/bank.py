@@ -5,13 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from ...core.config.light import Light
+from ...core.config.light import LightSettings
 from ...core.errors import Fault, PhotoloopError
 from ..gates.base import Cancelled, require_wanted
 from ..port import Port
 from .base import LaserState
 from .line import Line
-from .supervisor import Keeper
+from .supervisor import LaserSupervisor
 
 POLL_INTERVAL_S = 0.1
 #: How long one laser may take to be opened or switched off, with all its retries.
@@ -25,10 +25,10 @@ class _Stopped(BaseException):
 class _Branch:
     """One port, and the lasers behind it."""
 
-    def __init__(self, keepers: list[Keeper]) -> None:
-        self.keepers = keepers
+    def __init__(self, supervisors: list[LaserSupervisor]) -> None:
+        self.supervisors = supervisors
         #: Those that were identified as ours, and that may therefore be switched off.
-        self.opened: list[Keeper] = []
+        self.opened: list[LaserSupervisor] = []
         self.failures: list[PhotoloopError] = []
         self._port: Port | None = None
         self._line: Line
@@ -51,14 +51,16 @@ class _Branch:
         return not self._thread.is_alive()
 
     def open(self) -> None:
-        first = self.keepers[0]
+        first = self.supervisors[0]
         try:
             self._port = Port(str(first.settings.port), first.settings.baud)
         except Fault as error:
             self.failures = [Fault(f"{first.name}: {error}")]
             return
         self._line = Line(self._port)
-        self.opened = self._try_each(self.keepers, lambda keeper: keeper.open(self._line))
+        self.opened = self._try_each(
+            self.supervisors, lambda supervisor: supervisor.open(self._line)
+        )
 
     def serve(self, stop: threading.Event) -> None:
         """Start the lasers and watch them, until `stop` is set or one fails."""
@@ -69,27 +71,29 @@ class _Branch:
 
         self._line.checkpoint = checkpoint
         try:
-            for keeper in self.keepers:
-                keeper.prepare()
+            for supervisor in self.supervisors:
+                supervisor.prepare()
             while not stop.wait(POLL_INTERVAL_S):
-                for keeper in self.keepers:
-                    keeper.advance()
+                for supervisor in self.supervisors:
+                    supervisor.advance()
         finally:
             self._line.checkpoint = lambda: None
 
     def off(self) -> None:
-        self._try_each(self.opened, Keeper.off)
+        self._try_each(self.opened, LaserSupervisor.off)
 
     def close(self) -> None:
         if self._port:
             self._port.close()
 
-    def _try_each(self, keepers: Iterable[Keeper], act: Callable[[Keeper], None]) -> list[Keeper]:
+    def _try_each(
+        self, supervisors: Iterable[LaserSupervisor], act: Callable[[LaserSupervisor], None]
+    ) -> list[LaserSupervisor]:
         done, self.failures = [], []
-        for keeper in keepers:
+        for supervisor in supervisors:
             try:
-                act(keeper)
-                done.append(keeper)
+                act(supervisor)
+                done.append(supervisor)
             except PhotoloopError as error:
                 self.failures.append(error)
         return done
@@ -98,16 +102,18 @@ class _Branch:
 class LaserBank:
     """Opens the configured lasers, and leaves them off."""
 
-    def __init__(self, light: Light, notices: list[str], cancelled: Cancelled) -> None:
+    def __init__(self, light: LightSettings, notices: list[str], cancelled: Cancelled) -> None:
         #: Why a laser stopped, set by its thread. By then all are being switched off.
         self.fault: str | None = None
-        self.keepers = [
-            Keeper(number, settings, light.key_wait_s, notices)
+        self.supervisors = [
+            LaserSupervisor(number, settings, light.key_wait_s, notices)
             for number, settings in enumerate(light.lasers, start=1)
         ]
-        ports = dict.fromkeys(keeper.settings.port for keeper in self.keepers)
+        ports = dict.fromkeys(supervisor.settings.port for supervisor in self.supervisors)
         self._branches = [
-            _Branch([keeper for keeper in self.keepers if keeper.settings.port == port])
+            _Branch(
+                [supervisor for supervisor in self.supervisors if supervisor.settings.port == port]
+            )
             for port in ports
         ]
         self._warmup_s, self._cancelled = light.warmup_s, cancelled
@@ -129,7 +135,11 @@ class LaserBank:
                 branch.begin(self._serve)
         deadline_s = time.monotonic() + self._warmup_s
         while True:
-            waiting = [keeper for keeper in self.keepers if keeper.state is not LaserState.READY]
+            waiting = [
+                supervisor
+                for supervisor in self.supervisors
+                if supervisor.state is not LaserState.READY
+            ]
             if self.fault:
                 raise Fault(self.fault)
             if not waiting:
@@ -177,8 +187,10 @@ class LaserBank:
         for branch in self._branches:
             while not branch.is_done(0.02):
                 require_wanted(cancelled, f"{doing} the lasers")
-                if time.monotonic() > start_s + PATIENCE_S * len(branch.keepers):
-                    failures.append(Fault(f"{branch.keepers[0]} hangs while {doing}; use its key"))
+                if time.monotonic() > start_s + PATIENCE_S * len(branch.supervisors):
+                    failures.append(
+                        Fault(f"{branch.supervisors[0]} hangs while {doing}; use its key")
+                    )
                     break
             failures += branch.failures
         if failures:

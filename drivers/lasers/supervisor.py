@@ -18,7 +18,7 @@ RESOLUTION_MW = 0.051
 METER_TOLERANCE = 0.05
 
 
-class Keeper:
+class LaserSupervisor:
     """Opens, starts, watches and stops a laser. Its errors name the laser."""
 
     def __init__(

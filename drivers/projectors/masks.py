@@ -6,7 +6,16 @@ import numpy as np
 
 from ...core.calibration import Calibration
 from ..gates.board import Board
-from ..gates.protocol import DRAWS_SPOTS, MASK_BITS, Disc, Frame, Kind, State, encode, unpack_disc
+from ..gates.protocol import (
+    DRAWS_SPOTS,
+    MASK_BITS,
+    BoardState,
+    Disc,
+    GateFrame,
+    Kind,
+    encode,
+    unpack_disc,
+)
 
 
 class Span(NamedTuple):
@@ -53,13 +62,13 @@ class DrawingBoard(Board):
         self._calibration, self._size = calibration, size
         self._staged: dict[int, list[Span] | None] = {}
 
-    def _obey(self, frame: Frame, now_s: float) -> bytes:
+    def _obey(self, frame: GateFrame, now_s: float) -> bytes:
         kind, sequence, payload = frame
         if kind == Kind.HELLO:  # a new host, whose spots are not known yet
             self._staged, self.shapes, self._channels = {}, [], 0
         if kind not in (Kind.PLACE, Kind.APPLY):
             return super()._obey(frame, now_s)
-        if self.state == State.ARMED:
+        if self.state == BoardState.ARMED:
             self.deadline_s = now_s + self._watchdog_s
         if kind == Kind.APPLY:
             return encode(Kind.APPLIED, sequence, self._apply(min(payload, MASK_BITS)))

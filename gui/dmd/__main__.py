@@ -6,7 +6,7 @@ import time
 from ...core.calibration import Calibration
 from ...core.errors import PhotoloopError
 from ...core.system.processes import announce, exit_with_parent
-from ...drivers.gates.serial import REFUSAL
+from ...drivers.gates.serial_gate import REFUSAL
 from ...drivers.port import Pty
 from ..qt import require_qt
 

@@ -8,7 +8,7 @@ from PyQt5.QtGui import QRegion
 
 from ...core.calibration import Calibration
 from ...core.errors import Fault
-from ...drivers.gates.protocol import State
+from ...drivers.gates.protocol import BoardState
 from ...drivers.port import Link, PortFault
 from ...drivers.projectors.masks import DrawingBoard, Span
 from .window import MirrorWindow, region_of
@@ -39,7 +39,7 @@ class Bridge:
                 self._draw()
                 link.write(reply, WRITE_TIMEOUT_S)
         finally:
-            board.disarm(State.DISARMED)
+            board.disarm(BoardState.DISARMED)
             self._draw()
 
     def serve_for_ever(

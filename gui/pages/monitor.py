@@ -11,7 +11,7 @@ from .. import theme
 from ..session import Session
 from ..units import unit
 from ..views.panels import HealthPanel, LogPanel, RulePanel
-from ..views.run import Stage
+from ..views.run import RunView
 from ..views.scene import Scene
 from ..views.trace import History
 
@@ -23,7 +23,9 @@ FIGURES_INTERVAL_S = 0.25
 class MonitorPage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self.stage = Stage("Click a spot to hold it on, again for off, and again to release it.")
+        self.run_view = RunView(
+            "Click a spot to hold it on, again for off, and again to release it."
+        )
         self.health, self.rule, self.log = HealthPanel(), RulePanel(), LogPanel(takes_notes=True)
         self.config: Config | None = None
         #: The configuration when this window first saw the run.
@@ -34,7 +36,7 @@ class MonitorPage(QWidget):
         self._drawn: tuple[object, ...] = ()
         self._figures_due_s = 0.0
         self._notice = ""
-        self.stage.view.clicked.connect(self._switch_spot)
+        self.run_view.view.clicked.connect(self._switch_spot)
         self.rule.changed.connect(lambda changes: session.send(lambda c: c.change(changes)))
         self.log.noted.connect(lambda text: session.send(lambda client: client.note(text)))
         session.failed.connect(self.rule.restore)
@@ -49,11 +51,11 @@ class MonitorPage(QWidget):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 8, 8, 8)
         layout.setSpacing(8)
-        layout.addWidget(self.stage, 1)
+        layout.addWidget(self.run_view, 1)
         layout.addWidget(side)
 
     def set_physical(self, physical: bool) -> None:
-        self.stage.set_physical(physical)
+        self.run_view.set_physical(physical)
         if self.config:
             self.log.set_unit(unit("time", self.config, physical))
 
@@ -67,7 +69,7 @@ class MonitorPage(QWidget):
         is_live = bool(status and status.state != "idle")
         self.rule.setEnabled(is_live)
         self.log.note.setEnabled(is_live)
-        self.stage.veil.say(*self._doubt(status))
+        self.run_view.veil.say(*self._doubt(status))
         if time.monotonic() > self._figures_due_s:
             self._figures_due_s = time.monotonic() + FIGURES_INTERVAL_S
             self.health.show_status(status)
@@ -83,11 +85,11 @@ class MonitorPage(QWidget):
             self._run, self.picture, self._time = update.run, None, 0.0
             self.first_config = update.config
             self.log.lines.clear()
-            self.stage.begin(Scene(update.config, 0.0, self.history.samples))
+            self.run_view.begin(Scene(update.config, 0.0, self.history.samples))
         if update.config is not self.config:
             self.config = update.config
             self.rule.show_config(update.config)
-            self.log.set_unit(unit("time", update.config, self.stage.view.physical))
+            self.log.set_unit(unit("time", update.config, self.run_view.view.physical))
         self.history.extend(update.samples)
         self.log.add(update.events)
         for event in update.events:  # such as a laser that waits for its key
@@ -103,7 +105,7 @@ class MonitorPage(QWidget):
         if self.config and drawn != self._drawn:
             self._drawn = drawn
             samples = self.history.samples
-            self.stage.draw(Scene(self.config, self._time, samples, self.picture, lit, held))
+            self.run_view.draw(Scene(self.config, self._time, samples, self.picture, lit, held))
 
     def _doubt(self, status: Status | None) -> tuple[str, str]:
         """Why the views do not show the present, and in which colour to say it."""

@@ -11,7 +11,7 @@ from .. import theme
 from ..recording import Recording
 from ..units import unit
 from ..views.panels import LogPanel
-from ..views.run import SPANS, Stage
+from ..views.run import SPANS, RunView
 from .monitor import SIDE_WIDTH_PX
 
 SLIDER_STEPS = 1_000_000_000
@@ -26,7 +26,7 @@ class ReviewPage(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stage, self.log = Stage(""), LogPanel(takes_notes=False)
+        self.run_view, self.log = RunView(""), LogPanel(takes_notes=False)
         self.about, self.position = theme.label("", "muted", wrap=True), theme.label()
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, SLIDER_STEPS)
@@ -53,19 +53,19 @@ class ReviewPage(QWidget):
         facts = (f"{run.config.spots.count} spots, {len(run.time):,} samples", run.outcome)
         self.about.setText("\n".join([name, started, *facts]))
         has_fields = run.picture(recording.end) is not None
-        self.stage.hint.setText(
+        self.run_view.hint.setText(
             "" if has_fields else "No field was stored; record.fields does that."
         )
         longer = [span for span in (160.0, 640.0, 2560.0) if span < length]
         whole = [recording.end] if recording.end > SPANS[-1] * 1.01 else []
         longest = length * MAX_DRAWN_VALUES / max(run.velocities.size, 1)
         spans = tuple(span for span in (*longer, *whole) if span <= longest)
-        self.stage.begin(recording.scene(recording.end), spans)
-        self.set_physical(self.stage.view.physical)
+        self.run_view.begin(recording.scene(recording.end), spans)
+        self.set_physical(self.run_view.view.physical)
         self.go_to(recording.end)
 
     def set_physical(self, physical: bool) -> None:
-        self.stage.set_physical(physical)
+        self.run_view.set_physical(physical)
         if self.recording:
             self.log.set_unit(unit("time", self.recording.run.config, physical))
             self._show_position()
@@ -78,12 +78,12 @@ class ReviewPage(QWidget):
         self.slider.blockSignals(True)
         self.slider.setValue(round(share * SLIDER_STEPS))
         self.slider.blockSignals(False)
-        self.stage.draw(recording.scene(self.time))
+        self.run_view.draw(recording.scene(self.time))
         self._show_position()
 
     def _show_position(self) -> None:
         assert self.recording is not None
-        time_unit = unit("time", self.recording.run.config, self.stage.view.physical)
+        time_unit = unit("time", self.recording.run.config, self.run_view.view.physical)
         end = time_unit.text(self.recording.end, ".2f")
         self.position.setText(f"t = {self.time * time_unit.factor:.2f} of {end}")
 
@@ -122,7 +122,7 @@ class ReviewPage(QWidget):
             panel.setFixedWidth(SIDE_WIDTH_PX)
             side.addWidget(panel, int(panel is self.log))
         upper = QHBoxLayout()
-        upper.addWidget(self.stage, 1)
+        upper.addWidget(self.run_view, 1)
         upper.addLayout(side)
         self.play_button.setFixedWidth(64)
         self.position.setFixedWidth(SIDE_WIDTH_PX - 10)

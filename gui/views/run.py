@@ -14,7 +14,7 @@ from .trace import Level
 SPANS = (2.5, 5.0, 10.0, 20.0, 40.0)
 
 
-class Stage(QWidget):
+class RunView(QWidget):
     def __init__(self, hint: str) -> None:
         super().__init__()
         self.view, self.timeline = InterfaceView(), Timeline()

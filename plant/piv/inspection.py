@@ -10,7 +10,7 @@ from ...core.errors import BadInput
 from ...core.geometry import Floats
 from ...drivers.cameras.images import read_image
 from .coordinates import View, camera_view, field_view, velocity_map
-from .sensors import Sensors
+from .sensors import SensingPoints
 from .vectors.formats import read_vectors
 
 #: Windows across the longer side of an image, for its summary and its plot.
@@ -107,7 +107,7 @@ class ImagePair:
 
 def at_spots(source: VectorFile | ImagePair, config: Config) -> list[Facts]:
     """What each spot's sensor finds, and the velocity that the rule would get from it."""
-    sensors = Sensors(config)
+    sensors = SensingPoints(config)
     found = source.at(source.view(config).to_source(sensors.points))
     vectors = np.array([(point["u"], point["v"]) for point in found], float)
     sensed = sensors.reading(0.0, vectors @ source.to_reduced(config).T, -1).velocities

@@ -14,7 +14,7 @@ from ...core.geometry import Floats
 from ...core.system.files import new_file
 from .coordinates import View
 from .images.correlator import corners_of
-from .sensors import Sensors
+from .sensors import SensingPoints
 
 MOST_ARROWS_ACROSS = 48
 
@@ -71,7 +71,7 @@ def _draw_vectors(axes: Axes, backdrop: Backdrop) -> None:
 
 def _draw_spots(axes: Axes, config: Config, view: View, window: int) -> None:
     layout = config.spots.layout
-    spots, sensors = view.to_source(layout.positions), view.to_source(Sensors(config).points)
+    spots, sensors = view.to_source(layout.positions), view.to_source(SensingPoints(config).points)
     axes.plot(*spots.T, "o", color="tab:orange", ms=14, mec="black", zorder=4, label="spots")
     for number, (x, y) in enumerate(spots.tolist(), start=1):
         axes.text(x, y, str(number), ha="center", va="center_baseline", size=9, zorder=5)

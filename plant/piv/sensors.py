@@ -13,7 +13,7 @@ from ..base import Reading
 LIGHT_HISTORY = 10_000
 
 
-class Sensors:
+class SensingPoints:
     """`points` has one sensor for each spot, then the probes."""
 
     def __init__(self, config: Config) -> None:

@@ -21,7 +21,7 @@ from .rkf45 import Rkf45
 from .semi_implicit import SemiImplicit
 from .sensors import Sensors
 from .stencil import Stencil
-from .stepper import Timeline
+from .stepper import Stepper
 
 PICTURE_PIXELS = 140
 #: The cloud of B around a spot has faded at this distance.
@@ -68,13 +68,13 @@ class Simulation:
         # A step in the dark compiles the kernels now, and not in the first tick.
         dark = light.illumination(np.zeros(config.spots.count, bool))
         integrator.step(model.dark_state(0), model.dark_state(0), 1e-9, dark, smooth=False)
-        self._timeline = Timeline(
+        self._stepper = Stepper(
             model, integrator, light, sensors, start_time, config.plant.max_step, on_progress
         )
 
     @property
     def time(self) -> float:
-        return self._timeline.time
+        return self._stepper.time
 
     @property
     def cell_area(self) -> float:
@@ -82,11 +82,11 @@ class Simulation:
 
     def set_light(self, states: ArrayLike) -> None:
         """Light the spots whose entry is true, from now on."""
-        timeline, lit = self._timeline, np.array(states, dtype=bool)
-        if lit.shape != timeline.states.shape:
-            raise BadInput(f"give a list with a state for each of {len(timeline.states)} spots")
-        if (lit != timeline.states).any():
-            timeline.switch(lit, timeline.light, timeline.sensors)
+        stepper, lit = self._stepper, np.array(states, dtype=bool)
+        if lit.shape != stepper.states.shape:
+            raise BadInput(f"give a list with a state for each of {len(stepper.states)} spots")
+        if (lit != stepper.states).any():
+            stepper.switch(lit, stepper.light, stepper.sensors)
 
     def advance(self, duration: float) -> None:
         self.advance_to(self.time + duration)
@@ -94,7 +94,7 @@ class Simulation:
     def advance_to(self, time: float) -> None:
         if not self.time <= time < math.inf:
             raise BadInput(f"cannot advance from t = {self.time:g} to {time:g}")
-        self._timeline.advance_to(float(time))
+        self._stepper.advance_to(float(time))
 
     def relayout(self, spots: Spots) -> None:
         """Replace the spots by as many others, which keep their states."""
@@ -105,16 +105,16 @@ class Simulation:
         if clearance < WALL_CLEARANCE * model.smoothing:
             raise BadInput("the new spots lie too near the edge; start with a larger plant.side")
         light = Light(model.grid, spots, self.time)
-        self._timeline.switch(self._timeline.states, light, Sensors(model, light, self._probes))
+        self._stepper.switch(self._stepper.states, light, Sensors(model, light, self._probes))
         self.config = self.config.model_copy(update={"spots": spots})
 
     def sensed(self) -> Floats:
         """The mean velocity over each spot, along its sensing direction."""
-        return self._timeline.readings[: len(self._timeline.states)].copy()
+        return self._stepper.readings[: len(self._stepper.states)].copy()
 
     def probed(self) -> Floats:
         """The velocity at each of plant.probes, shape (probes, 2)."""
-        return self._timeline.readings[len(self._timeline.states) :].reshape(-1, 2).copy()
+        return self._stepper.readings[len(self._stepper.states) :].reshape(-1, 2).copy()
 
     def velocity_at(self, points: ArrayLike) -> Floats:
         """The velocity at points [[x, y], ...], shape (points, 2); NaN outside the square."""
@@ -157,9 +157,9 @@ class Simulation:
         return self._model.flow.potential(self._now("flow").astype(np.float32))
 
     def _now(self, part: str) -> Floats:
-        timeline, share = self._timeline, self._timeline.share
-        after = getattr(timeline.after, part)
-        return after if share == 1 else share * after + (1 - share) * getattr(timeline.before, part)
+        stepper, share = self._stepper, self._stepper.share
+        after = getattr(stepper.after, part)
+        return after if share == 1 else share * after + (1 - share) * getattr(stepper.before, part)
 
     def _scalar(self, name: str) -> Floats:
         if name == "tension":

@@ -24,7 +24,7 @@ FIRST = 0.3
 MIN_STEP = 1e-13
 
 
-class Timeline:
+class Stepper:
     """`before` and `after` are the ends of the last step, and `time` lies between them."""
 
     def __init__(

@@ -8,7 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
 from photoloop.core import open_run
-from photoloop.drivers.gates.protocol import State
+from photoloop.drivers.gates.protocol import BoardState
 from photoloop.gui import theme
 from support.command import wait_for
 from support.daemon import (
@@ -44,12 +44,12 @@ def attach(window, daemon):
 
 def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp_path):
     click(window.home.cards["pair"])
-    view, history = window.monitor.stage.view, lambda: window.monitor.history.samples
+    view, history = window.monitor.run_view.view, lambda: window.monitor.history.samples
     until(lambda: np.count_nonzero(np.diff(history()["lit"])) >= 3 and window.monitor.picture)
     assert window.bar.speed.currentText() == "0.2 × real time"
     for colours in ([theme.ON, theme.OFF], [theme.OFF, theme.ON]):
         until(lambda colours=colours: [colour_of_spot(view, n) for n in (1, 2)] == colours)
-    timeline = window.monitor.stage.timeline
+    timeline = window.monitor.run_view.timeline
     assert min(count_of(colour, timeline) for colour in (theme.ON, theme.OFF)) > 1000
 
     own = [window.session.own._child, *descendants(window.session.own)]
@@ -66,7 +66,7 @@ def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp
 def test_every_control_reaches_the_run(window, daemon, client, board):
     client.load(config_of(LIT, board.settings()))
     attach(window, daemon)
-    bar, monitor, view = window.bar, window.monitor, window.monitor.stage.view
+    bar, monitor, view = window.bar, window.monitor, window.monitor.run_view.view
     until_state(window, "armed")
     click(bar.start)
     until(lambda: board.lit() == 0b11 and view.marks.lit == [1, 2])
@@ -99,7 +99,7 @@ def test_every_control_reaches_the_run(window, daemon, client, board):
 
     click(bar.stop)
     until_state(window, "idle")
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
     first = client.status().folder
     kinds = [event.kind for event in open_run(first).events if event.kind != "notice"]
     assert kinds == (
@@ -134,8 +134,8 @@ def test_the_emergency_stop_works_from_every_page_and_behind_a_dialog(
         assert button.visibleRegion().boundingRect() == button.rect()
     click(window.bar.emergency)
     until_state(window, "fault")
-    assert board.state == State.DISARMED
-    until(lambda: "emergency stop" in window.monitor.stage.veil.text)
+    assert board.state == BoardState.DISARMED
+    until(lambda: "emergency stop" in window.monitor.run_view.veil.text)
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
 
@@ -144,14 +144,14 @@ def test_the_emergency_stop_works_from_every_page_and_behind_a_dialog(
     dialog.activateWindow()
     until(dialog.isActiveWindow)
     QTest.keyClick(dialog, Qt.Key_F12)
-    until(lambda: board.state == State.DISARMED)
+    until(lambda: board.state == BoardState.DISARMED)
     dialog.reject()
 
 
 def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
     started(client, ENDLESS, {"spots.polygon": 3})
     attach(window, daemon)
-    stage, figures = window.monitor.stage, window.monitor.health.figures
+    shown, figures = window.monitor.run_view, window.monitor.health.figures
     until(lambda: window.monitor.picture and window.monitor.picture.time > 1)
     until(lambda: figures["rate"].text().endswith("Hz") and figures["latency"].text()[-1] == "s")
     assert "gate: armed" in window.monitor.health.devices.text()
@@ -161,40 +161,40 @@ def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
     QTest.qWait(60)
 
     last = window.monitor.history.samples["velocities"][-1]
-    assert np.allclose(stage.view.marks.shares * stage.timeline.speed_level.value, last)
-    assert not stage.view.flow.path().isEmpty()
-    time, threshold = stage.timeline.threshold.getData()
-    mean = np.mean([curve.getData()[1] for curve in stage.timeline.curves[:3]], axis=0)
+    assert np.allclose(shown.view.marks.shares * shown.timeline.speed_level.value, last)
+    assert not shown.view.flow.path().isEmpty()
+    time, threshold = shown.timeline.threshold.getData()
+    mean = np.mean([curve.getData()[1] for curve in shown.timeline.curves[:3]], axis=0)
     known = np.isfinite(threshold)
     assert known.any() and (len(time) >= 300 or np.allclose(threshold[known], mean[known]))
     looks = set()
     for name, title in (("B density", "B"), ("Surface tension", "tension"), ("Speed", "speed")):
-        choose(stage.field, name)
-        assert title in stage.view.bar.title
-        looks.add(pixels(stage.view).tobytes())
+        choose(shown.field, name)
+        assert title in shown.view.bar.title
+        looks.add(pixels(shown.view).tobytes())
     assert len(looks) == 3
     choose(window.bar.units, "Physical units")
-    assert stage.view.bar.title == "speed (µm/s)"
-    assert stage.timeline.threshold.getData()[0][-1] == pytest.approx(time[-1] / 6.62)
+    assert shown.view.bar.title == "speed (µm/s)"
+    assert shown.timeline.threshold.getData()[0][-1] == pytest.approx(time[-1] / 6.62)
 
 
 def test_stale_data_look_stale_and_the_window_reconnects(window, serve, shared_plant, board):
     daemon = serve("daemon", "--plant", shared_plant.address)
-    client, stage = daemon.client(), window.monitor.stage
+    client, shown = daemon.client(), window.monitor.run_view
     started(client, LIT, board.settings())
     attach(window, daemon)
-    until(lambda: count_of(theme.ON, stage) and not stage.veil.text)
+    until(lambda: count_of(theme.ON, shown) and not shown.veil.text)
     with frozen(shared_plant.process):
-        until(lambda: "no measurement" in stage.veil.text)
-        assert count_of(theme.ON, stage) == 0
-    until(lambda: not stage.veil.text)
+        until(lambda: "no measurement" in shown.veil.text)
+        assert count_of(theme.ON, shown) == 0
+    until(lambda: not shown.veil.text)
 
     daemon.kill()
-    until(lambda: "STALE: no answer" in stage.veil.text)
-    assert window.bar.state.text() == "NO LINK" and stage.view.marks.lit is None
+    until(lambda: "STALE: no answer" in shown.veil.text)
+    assert window.bar.state.text() == "NO LINK" and shown.view.marks.lit is None
     daemon.start()
     started(client, LIT, board.settings(), {"spots.polygon": 3})
-    until(lambda: stage.view.marks.lit == [1, 2, 3] and not stage.veil.text)
+    until(lambda: shown.view.marks.lit == [1, 2, 3] and not shown.veil.text)
 
     click(window.detach_button)
     until_state(window, "offline")
@@ -212,7 +212,7 @@ def test_a_camera_shows_with_its_correlation_windows(window, daemon, client):
     piv = {"plant.kind": "piv", "piv.source": "virtual", "piv.pixel_size": "1 um"}
     started(client, LIT, piv, {"control.max_gap": 10_000})
     attach(window, daemon)
-    view = window.monitor.stage.view
+    view = window.monitor.run_view.view
     until(lambda: view.bar.title == "camera brightness")
     assert len(view.outlines.path().toSubpathPolygons()) == 2
     assert view.image.image.shape == window.monitor.picture.layers["camera"].array().shape
@@ -224,7 +224,7 @@ def test_the_death_of_its_own_controller_is_named(window, board):
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
     window.session.own._child._process.kill()
-    until(lambda: "killed by SIGKILL" in window.monitor.stage.veil.text)
+    until(lambda: "killed by SIGKILL" in window.monitor.run_view.veil.text)
     wait_for(lambda: board.lit() == 0)
     assert window.bar.start.isEnabled()
 

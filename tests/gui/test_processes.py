@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from photoloop.core import open_run
-from photoloop.drivers.gates.protocol import State
+from photoloop.drivers.gates.protocol import BoardState
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, descendants, frozen, started, wait_for_samples
 
@@ -32,7 +32,7 @@ def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
     output, errors = window.communicate(timeout=60)
     wait_for(lambda: all_gone(children))
     run = open_run(tmp_path / "run")
-    assert board.state == State.DISARMED and "Traceback" not in errors
+    assert board.state == BoardState.DISARMED and "Traceback" not in errors
     assert run.outcome == "stopped" and "window" in run.events[-1].message
     assert ("pattern" in output) == (end == "terminate")
 

@@ -6,10 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
 import zipfile
+from pathlib import Path
 
+import numpy
 import pytest
 
 from photoloop.core import load_config
@@ -48,7 +49,7 @@ def test_a_wheel_from_a_git_url_is_complete_and_runs_anywhere(tmp_path):
     venv.create(home)
     call(*pip, "--python", home / "bin/python", "install", "--no-deps", wheel)
     (packages,) = home.glob("lib/*/site-packages")
-    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "libraries.pth").write_text(str(Path(numpy.__file__).parents[1]))
     for name in ("controller", "core", "numpy"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('a user file was imported')")
     changes = settings(SMALL | {"control.duration": 5})

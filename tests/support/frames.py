@@ -1,6 +1,6 @@
 """Frames of the gate protocol, whole and damaged."""
 
-from photoloop.drivers.gates.protocol import Frame, Kind
+from photoloop.drivers.gates.protocol import GateFrame, Kind
 
 from .command import SAMPLES
 
@@ -9,7 +9,7 @@ def sample_frames():
     """Each stored frame, with its bytes."""
     rows = map(str.split, (SAMPLES / "gate-frames-v1.txt").read_text().splitlines()[1:])
     return [
-        (Frame(Kind[kind], int(sequence), int(payload, 16)), bytes.fromhex(data))
+        (GateFrame(Kind[kind], int(sequence), int(payload, 16)), bytes.fromhex(data))
         for kind, sequence, payload, data in rows
     ]
 

@@ -12,7 +12,14 @@ from ....drivers.cameras import open_camera
 from ....drivers.cameras.base import Frame
 from ...base import EndOfSeries, Plant, Reading
 from ..coordinates import camera_view
-from ..sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws, recording_notice
+from ..sensors import (
+    LightLog,
+    Reporter,
+    SensingPoints,
+    delay_notice,
+    ignored_flaws,
+    recording_notice,
+)
 from .correlator import correlate, cut_windows
 from .tracker import Tracker
 
@@ -27,7 +34,7 @@ class CameraPlant(Plant):
         self.self_paced = config.piv.is_live
         self.notices = ignored_flaws(config)
         self._report = Reporter(self.notices)
-        self._sensors = Sensors(config)
+        self._sensors = SensingPoints(config)
         self._span = config.piv.frame_gap + config.piv.average
         self._lights, self._decision = LightLog(), -1
         self._tracker: Tracker | None = None

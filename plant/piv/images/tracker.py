@@ -13,7 +13,7 @@ from ....core.config import Config
 from ....core.geometry import Floats
 from ....core.wire.messages import Layer, Picture
 from ..coordinates import camera_view, pixel_picker
-from ..sensors import Reporter, Sensors
+from ..sensors import Reporter, SensingPoints
 from .correlator import REASONS, Corners, Limits, Shifts, Windows, corners_of, correlate, inside
 
 
@@ -32,7 +32,7 @@ class Tracker:
     """Correlates each frame with the one `frame_gap` earlier, and averages over `average` pairs."""
 
     def __init__(
-        self, config: Config, sensors: Sensors, shape: tuple[int, ...], report: Reporter
+        self, config: Config, sensors: SensingPoints, shape: tuple[int, ...], report: Reporter
     ) -> None:
         piv = config.piv
         self.shape, self.size = shape, piv.window

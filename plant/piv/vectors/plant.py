@@ -14,10 +14,17 @@ from ....core.wire.messages import Layer, Picture
 from ....drivers.cameras.series import frame_numbers, list_series
 from ...base import EndOfSeries, Plant, Reading
 from ..coordinates import View, field_view, velocity_map
-from ..sensors import LightLog, Reporter, Sensors, delay_notice, ignored_flaws, recording_notice
+from ..sensors import (
+    LightLog,
+    Reporter,
+    SensingPoints,
+    delay_notice,
+    ignored_flaws,
+    recording_notice,
+)
 from .field import ON_NODE, VectorField
 from .formats import SUFFIXES, read_vectors
-from .watcher import STOPS_SHORT, Intake, Verdict, judge
+from .watcher import STOPS_SHORT, VectorWatcher, Verdict, judge
 
 PICTURE_SIDE = 96
 
@@ -27,7 +34,7 @@ class _VectorPlant(Plant):
         self._config, self._time = config, start_time
         self.notices = ignored_flaws(config)
         self._report = Reporter(self.notices)
-        self._sensors = Sensors(config)
+        self._sensors = SensingPoints(config)
         self._recent: deque[Floats] = deque(maxlen=config.piv.average)
         self._field: VectorField | None = None
         self._placed: tuple[View, Floats] | None = None
@@ -163,9 +170,9 @@ class WatchedVectors(_VectorPlant):
         self._started_s: float | None = None
         self._lights = LightLog()
         self._arrivals_s: deque[float] = deque(maxlen=config.piv.average)
-        self._intake = Intake(config.piv, self._report)
+        self._watcher = VectorWatcher(config.piv, self._report)
         try:
-            if model := self._intake.model:  # a missing key shows before the light goes on
+            if model := self._watcher.model:  # a missing key shows before the light goes on
                 velocity_map(config, model.about, field_view(config, model))
         except BadInput:
             self.close()
@@ -180,7 +187,7 @@ class WatchedVectors(_VectorPlant):
     def poll(self, timeout_s: float) -> Reading | None:
         if self._started_s is None:
             self._started_s = time.monotonic()
-        found = self._intake.newest(timeout_s)
+        found = self._watcher.newest(timeout_s)
         if found is None:
             return None
         arrival, field = found
@@ -191,4 +198,4 @@ class WatchedVectors(_VectorPlant):
         return self._reading(field, self._lights.before(sensed_s))
 
     def close(self) -> None:
-        self._intake.close()
+        self._watcher.close()

@@ -49,7 +49,7 @@ def _without_last_row(field: VectorField) -> VectorField:
     return field
 
 
-class Intake:
+class VectorWatcher:
     def __init__(self, piv: Piv, report: Reporter) -> None:
         self._settle_s, self._report = piv.settle_s, report
         self._watcher = Watcher(

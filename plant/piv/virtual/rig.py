@@ -15,7 +15,7 @@ from ...simulated import SimulatedPlant
 from ..coordinates import camera_view
 from ..images.correlator import Corners, Windows, inside
 from ..images.tracker import Tracker
-from ..sensors import Reporter, Sensors, delay_notice
+from ..sensors import Reporter, SensingPoints, delay_notice
 from .tracers import Tracers
 
 #: Tracers hardly move within a step, but after a switch the flow changes within about 0.04.
@@ -29,7 +29,7 @@ class VirtualRig(SimulatedPlant):
 
     def __init__(self, config: Config, start_time: float = 0.0) -> None:
         notices: list[str] = []
-        self._sensors = Sensors(config)
+        self._sensors = SensingPoints(config)
         self._shape = _frame_shape(config)
         self._tracker = Tracker(config, self._sensors, self._shape, Reporter(notices))
         # Pictures have their own noise, so that looking never changes a run.
@@ -96,7 +96,7 @@ def _frame_shape(config: Config) -> tuple[int, int]:
     if piv.virtual.frame_px:
         return piv.virtual.frame_px[::-1]
     visited = [point for path in config.spots.paths for point in path.points]
-    points = np.vstack([Sensors(config).points, *visited])
+    points = np.vstack([SensingPoints(config).points, *visited])
     reach = np.abs(camera_view(config, (1, 1)).to_source(points)).max(axis=0) + piv.window / 2 + 4
     is_centred = not piv.calibration and piv.origin is None
     columns, rows = (64 * math.ceil(side / 64) for side in reach * (2 if is_centred else 1))

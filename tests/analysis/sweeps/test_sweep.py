@@ -14,7 +14,7 @@ import pytest
 from photoloop.analysis import analyse, simulate, sweep
 from photoloop.analysis.batch.journal import Journal
 from photoloop.analysis.batch.workers import Workers
-from photoloop.analysis.sweeps.grid import Grid
+from photoloop.analysis.sweeps.grid import SweepGrid
 from photoloop.analysis.sweeps.values import parse_axes
 from photoloop.analysis.tables import write_csv
 from photoloop.core import BadInput, load_config
@@ -197,7 +197,7 @@ def test_a_folder_in_use_or_with_other_files_is_refused(tmp_path):
 
 
 def test_seeds_turn_and_displace_the_spots():
-    points = Grid(load_config(), seeds=200, displace=0.1, rotate=True).points()
+    points = SweepGrid(load_config(), seeds=200, displace=0.1, rotate=True).points()
     positions = np.array([point.config.spots.positions for point in points]) @ [1, 1j]
     assert np.abs(positions).std() == pytest.approx(0.1, rel=0.1)
     assert abs(positions[:, 0].mean()) < 1
@@ -235,7 +235,7 @@ def test_values_are_read(text, values):
 )
 def test_bad_sweeps_are_refused(texts, message):
     with pytest.raises(BadInput, match=message):
-        Grid(load_config(), parse_axes(texts)).points()
+        SweepGrid(load_config(), parse_axes(texts)).points()
 
 
 def test_text_in_a_table_is_never_a_formula(tmp_path):

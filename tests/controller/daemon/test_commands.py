@@ -9,7 +9,7 @@ import pytest
 
 from photoloop.controller.replay import replay
 from photoloop.core import BadInput, Fault, open_run
-from photoloop.drivers.gates.protocol import State
+from photoloop.drivers.gates.protocol import BoardState
 from support.command import CHECKOUT, photoloop, settings, wait_for
 from support.daemon import ENDLESS, LIT, config_of, started, wait_for_samples
 
@@ -33,11 +33,11 @@ def test_ctl_takes_a_run_through_its_states_and_each_step_is_stored(daemon, clie
     ctl("change", "control.rule=neighbours", "control.dwell=20 ms")
     client.resume()
     wait_for_samples(client, 20)
-    assert (state("emergency-stop"), board.state) == ("fault", State.DISARMED)
+    assert (state("emergency-stop"), board.state) == ("fault", BoardState.DISARMED)
     assert "emergency stop" in ctl("wait", status=1).stderr
     client.resume()
     wait_for_samples(client, 20)
-    assert (state("stop"), board.state) == ("idle", State.DISARMED)
+    assert (state("stop"), board.state) == ("idle", BoardState.DISARMED)
 
     folder = Path(client.status().folder)
     run = open_run(folder)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from photoloop.core import Fault, open_run
-from photoloop.drivers.gates.protocol import State
+from photoloop.drivers.gates.protocol import BoardState
 from support.command import wait_for
 from support.daemon import (
     LIT,
@@ -37,7 +37,7 @@ def test_a_frozen_plant_means_dark_and_can_be_resumed(client, shared_plant, boar
     with frozen(shared_plant.process):
         wait_for(lambda: client.status().stale)
         assert "fell silent" in fault_of(client)
-        assert board.state == State.DISARMED
+        assert board.state == BoardState.DISARMED
     before = client.status().samples
     assert client.status().state == "fault", "it takes an operator to bring the light back"
     client.resume()
@@ -56,7 +56,7 @@ def test_a_plant_is_killed_and_restarted_under_a_running_daemon(serve, board):
     started(client, LIT, board.settings(), {"control.timeout_s": 2})
     plant.kill()
     assert "fell silent" in fault_of(client)
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
 
     # Resuming while it is away waits, and the emergency stop cuts that short.
     stopper = threading.Thread(
@@ -81,13 +81,13 @@ def test_the_daemon_replaces_its_own_plant_and_leaves_no_orphan(serve, board):
     folder = started(client, LIT, board.settings())
     child(daemon.process, "plant.process").kill()
     assert fault_of(client) == "the plant process was killed by SIGKILL"
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
     client.resume()
     wait_for(lambda: board.lit() == 0b11)
     children = descendants(daemon.process)
     daemon.process.terminate()
     assert daemon.process.wait(60) == 0
-    assert board.state == State.DISARMED and all_gone(children)
+    assert board.state == BoardState.DISARMED and all_gone(children)
     run = open_run(folder)
     assert (run.outcome, run.events[-1].message) == ("stopped", "stopped by SIGTERM")
 
@@ -97,7 +97,7 @@ def test_the_daemon_is_frozen_then_killed_then_restarted(serve, shared_plant, bo
     client = daemon.client()
     folder = started(client, LIT, board.settings(watchdog_ms=1200))
     with frozen(daemon.process):
-        wait_for(lambda: board.state == State.WATCHDOG)
+        wait_for(lambda: board.state == BoardState.WATCHDOG)
     assert "watchdog" in fault_of(client)
     assert board.lit() == 0
     client.resume()
@@ -106,7 +106,7 @@ def test_the_daemon_is_frozen_then_killed_then_restarted(serve, shared_plant, bo
     wait_for(lambda: len(open_run(folder).time) >= samples)
 
     daemon.kill()
-    wait_for(lambda: board.state == State.WATCHDOG)
+    wait_for(lambda: board.state == BoardState.WATCHDOG)
     hasty = daemon.client(timeout_s=0.1)
     with pytest.raises(Fault, match="no answer"):
         hasty.load(config_of(LIT))
@@ -123,7 +123,7 @@ def test_a_full_disk_means_dark_and_loses_no_sample(daemon, client, board):
     process.rlimit(psutil.RLIMIT_FSIZE, (1, unlimited))  # every write to a file now fails
     try:
         assert f"cannot write the run in {folder}" in fault_of(client)
-        assert board.state == State.DISARMED
+        assert board.state == BoardState.DISARMED
         assert len(open_run(folder).time) <= client.status().samples
         with pytest.raises(Fault, match="cannot write"):
             client.resume()
@@ -180,7 +180,7 @@ def test_an_emergency_stop_waits_for_a_mute_laser_and_fails_naming_it(daemon, cl
         wire.once(b"STAT OFF", fall_silent)
         with pytest.raises(Fault, match=r"laser 1 .* may still be on"):
             hasty.emergency_stop()
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
 
 
 def test_a_daemon_that_leaves_a_laser_on_does_not_exit_as_if_all_were_well(

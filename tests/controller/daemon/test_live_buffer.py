@@ -1,6 +1,6 @@
 import numpy as np
 
-from photoloop.controller.daemon.live_buffer import RING_SAMPLES, Feed
+from photoloop.controller.daemon.live_buffer import RING_SAMPLES, LiveBuffer
 from photoloop.core import load_config
 from photoloop.core.wire.messages import Measurement
 from photoloop.core.wire.requests import Watch, live_dtype
@@ -8,14 +8,14 @@ from photoloop.core.wire.requests import Watch, live_dtype
 
 def test_a_viewer_gets_an_unbroken_series_around_the_ring_and_only_the_newest_after_a_freeze():
     config = load_config("pair")
-    feed, seen, times = Feed(config), Watch(), []
+    buffer, seen, times = LiveBuffer(config), Watch(), []
 
     def add(count):
-        for number in range(feed.samples, feed.samples + count):
-            feed.sample(Measurement(number, float(number), [1.0, 2.0], [], 0), 1, 0.0, None)
+        for number in range(buffer.samples, buffer.samples + count):
+            buffer.sample(Measurement(number, float(number), [1.0, 2.0], [], 0), 1, 0.0, None)
 
     def catch_up(seen):
-        while (news := feed.news(seen, config)).samples:
+        while (news := buffer.news(seen, config)).samples:
             times.extend(np.frombuffer(news.samples, live_dtype(2))["time"])
             seen = news.seen
         return seen
@@ -28,4 +28,4 @@ def test_a_viewer_gets_an_unbroken_series_around_the_ring_and_only_the_newest_af
     add(2 * RING_SAMPLES)
     catch_up(seen)
     assert RING_SAMPLES / 2 < len(times) < RING_SAMPLES
-    assert times == list(range(feed.samples - len(times), feed.samples))
+    assert times == list(range(buffer.samples - len(times), buffer.samples))

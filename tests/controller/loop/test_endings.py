@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from photoloop.core import open_run
-from photoloop.drivers.gates.protocol import Kind, State
+from photoloop.drivers.gates.protocol import BoardState, Kind
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, child, descendants
 
@@ -44,7 +44,7 @@ def test_a_signal_stops_it_in_good_order(running, board, tmp_path, blow):
     assert board.lit() == 0b11 and helpers
     process.send_signal(blow)
     assert blow.name in last_words(process) and process.returncode == 1
-    assert board.state == State.DISARMED and all_gone(helpers)
+    assert board.state == BoardState.DISARMED and all_gone(helpers)
     run = open_run(tmp_path / "run")
     assert run.outcome == "stopped" and blow.name in run.events[-1].message
 
@@ -64,7 +64,7 @@ def test_the_plant_dies(running, board, tmp_path):
     child(process, "plant.process").kill()
     cause = "the plant process was killed by SIGKILL"
     assert cause in last_words(process) and process.returncode == 1
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
     run = open_run(tmp_path / "run")
     assert (run.outcome, run.events[-1].message) == ("failed", cause)
 
@@ -86,7 +86,7 @@ def test_the_controller_dies(running, board, tmp_path):
     assert board.lit() == 0b11
     process.kill()
     assert "the controller process has died" in last_words(process)
-    wait_for(lambda: all_gone(helpers) and board.state == State.WATCHDOG)
+    wait_for(lambda: all_gone(helpers) and board.state == BoardState.WATCHDOG)
     assert open_run(tmp_path / "run").outcome == "unfinished"
 
 
@@ -94,7 +94,7 @@ def test_measurements_that_are_not_finite_mean_dark(shared_plant, board, tmp_pat
     changes = settings(LIT | board.settings() | {"plant.dropout": 1})
     words = "run", "pair", "--out", tmp_path / "run", "--plant", shared_plant.address
     assert "no valid velocity" in photoloop(*words, *changes, status=1).stderr
-    assert board.state == State.DISARMED
+    assert board.state == BoardState.DISARMED
     assert np.isnan(open_run(tmp_path / "run").velocities).all()
 
 

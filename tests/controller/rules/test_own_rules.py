@@ -29,7 +29,7 @@ ABOVE = """
 """
 
 
-def hosts(parent=None):
+def workers(parent=None):
     children = psutil.Process(parent).children()
     return [child for child in children if "photoloop.controller.rules.worker" in child.cmdline()]
 
@@ -50,9 +50,9 @@ def test_it_gets_its_parameters_and_may_print_and_scribble(tmp_path):
         assert decide(policy, [1, 3, 5]) == [2, 3]
         policy.apply("change", {"changes": {"control.parameters.level": 4}})
         assert decide(policy, [1, 3, 5]) == [3]
-        assert len(hosts()) == 1
+        assert len(workers()) == 1
         policy.apply("change", {"changes": {"control.rule": "neighbours"}})
-        assert not hosts()
+        assert not workers()
 
 
 def test_a_plain_class_sees_the_layout_and_its_neighbouring_modules(tmp_path):
@@ -108,15 +108,15 @@ def test_a_failure_names_the_line_in_any_thread(tmp_path, body, message):
         with pytest.raises(Fault, match=f"règle à moi.py, line 4: .*{message}"):
             thread.submit(decide, policy, [1, 2, 3]).result()
     policy.close()
-    assert not hosts()
+    assert not workers()
 
 
 def test_a_frozen_process_is_killed(tmp_path):
     policy = started(rule=with_body(tmp_path, "pass"), rule_timeout_s=0.05)
-    hosts()[0].suspend()
+    workers()[0].suspend()
     with pytest.raises(Fault, match=r"rule\.py: no answer"):
         decide(policy, [1, 2, 3])
-    assert not hosts()
+    assert not workers()
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_a_rule_that_cannot_load_is_refused_even_in_a_late_stage(
     control = {"rule": write_rule(tmp_path, source), "parameters": parameters}
     with pytest.raises(BadInput, match=message):
         policy_for(stages=[{"at": 30, "control": control}])
-    assert not hosts()
+    assert not workers()
 
 
 def test_a_mended_file_is_read_on_resuming_and_on_naming_it_again(tmp_path):
@@ -199,12 +199,12 @@ input()
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as controller:
         assert controller.stderr.readline() == b"in\n"
-        (host,) = hosts(controller.pid)
+        (worker,) = workers(controller.pid)
         controller.kill()
 
     def has_ended():
         try:
-            return host.status() == psutil.STATUS_ZOMBIE
+            return worker.status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
 

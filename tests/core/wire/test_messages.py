@@ -20,7 +20,7 @@ STATUS = requests.Status(
 NEWS = requests.News(WATCH, b"rows", [requests.Entry(1.5, "note", "µ")], {"version": 1}, PICTURE)
 PLANT_MESSAGES = [
     messages.Setup({"version": 1, "spots": {"polygon": 2}}, 1.5),
-    messages.Light(7, 2**64 - 1, 0.08),
+    messages.AcknowledgedLight(7, 2**64 - 1, 0.08),
     messages.Pace(0.5),
     messages.Relayout({"diameter": 8.0}),
     messages.Snap(True),
@@ -47,7 +47,7 @@ BODIES = [
     requests.Note("text"),
 ]
 EXPECTED = {
-    **{type(message).__name__: message for message in PLANT_MESSAGES},
+    **{message.__struct_config__.tag: message for message in PLANT_MESSAGES},
     **{type(body).__name__: requests.Request(9, body, (5, 2.5)) for body in BODIES},
     "Reply": requests.Reply(9, (5, 2.5), STATUS, "an error", True, NEWS),
 }
@@ -60,7 +60,7 @@ def test_every_kind_of_message_has_a_sample_that_still_reads():
     assert stored == EXPECTED
     bodies = typing.get_type_hints(requests.Request)["body"]
     kinds = typing.get_args(messages.ToPlant | messages.FromPlant | bodies | requests.Reply)
-    assert {kind.__name__ for kind in kinds} == stored.keys()
+    assert {kind.__struct_config__.tag for kind in kinds} == stored.keys()
 
 
 def test_a_field_added_by_a_later_release_is_ignored_and_another_version_is_refused():

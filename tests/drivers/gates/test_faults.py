@@ -9,8 +9,8 @@ import serial
 
 from photoloop.core import BadInput, Fault, load_config
 from photoloop.core.config.rules import MAX_STEPS
-from photoloop.drivers.gates import serial
-from photoloop.drivers.gates.protocol import Kind, State, encode
+from photoloop.drivers.gates import serial_gate
+from photoloop.drivers.gates.protocol import BoardState, Kind, encode
 from photoloop.drivers.guard import start_guard
 from support.command import wait_for
 from support.wires import PlayedBoard, Wire, in_pieces, late
@@ -68,7 +68,7 @@ def test_the_wait_for_a_silent_board_has_a_deadline_and_can_be_cancelled(
     board.on_request = lambda data: b""
     with pytest.raises(Fault, match="stopped while waiting"):
         open_rig(port=board.port, cancelled=lambda: True)
-    monkeypatch.setattr(serial, "BOOT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr(serial_gate, "BOOT_TIMEOUT_S", 0.2)
     with pytest.raises(Fault, match="does not answer; check its firmware"):
         open_rig(port=board.port)
 
@@ -94,7 +94,7 @@ def test_a_write_that_stalls_for_ever_is_a_fault(board, open_rig):
     board.stall()
     with pytest.raises(Fault, match="stalled"):
         rig.show(2)
-    wait_for(lambda: board.device.state == State.WATCHDOG)
+    wait_for(lambda: board.device.state == BoardState.WATCHDOG)
 
 
 def test_a_port_held_by_another_program_is_refused(board, open_rig):

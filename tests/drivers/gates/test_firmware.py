@@ -6,7 +6,7 @@ import pytest
 
 from photoloop.core import Fault
 from photoloop.drivers.gates.board import Board
-from photoloop.drivers.gates.protocol import BAUD, Kind, Parser, State, encode
+from photoloop.drivers.gates.protocol import BAUD, BoardState, Kind, Parser, encode
 from photoloop.drivers.port import Port
 from support.avr import ANY_PIN, GATE_PINS, INTERLOCK_PIN
 from support.command import wait_for
@@ -59,7 +59,7 @@ def test_each_spot_has_its_documented_pin_and_pin_13_is_never_touched(
 
 def test_it_answers_the_stored_session_and_boots_disarmed(gate_chip, kept):
     terminal = kept(Terminal(gate_chip()))
-    assert terminal.exchange(encode(Kind.SET, 1, 1))[0].payload == State.BOOTED << 64
+    assert terminal.exchange(encode(Kind.SET, 1, 1))[0].payload == BoardState.BOOTED << 64
     session = sample_frames()[:8]
     replies = terminal.exchange(b"".join(data for _, data in session[::2]))
     assert replies[:-1] == [frame for frame, _ in session[1::2]]
@@ -75,7 +75,7 @@ def test_pins_drop_after_100_ms_of_silence_and_stay_down(gate_chip, kept, name, 
     assert 99_500 < chip.changes[-1].time_us - lit.time_us < 100_500
     assert lit.time_us - chip.changes[1].time_us < 50, "the ports switch nearly together"
     seen = len(chip.changes)
-    assert terminal.exchange(encode(Kind.SET, 3, 1))[-2].payload == State.WATCHDOG << 64
+    assert terminal.exchange(encode(Kind.SET, 3, 1))[-2].payload == BoardState.WATCHDOG << 64
     assert len(chip.changes) == seen
 
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from photoloop.drivers.gates.board import Board
 from photoloop.drivers.gates.protocol import (
+    BoardState,
     Disc,
     Kind,
     Parser,
-    State,
     encode,
     pack_disc,
     unpack_disc,
@@ -57,7 +57,7 @@ def test_no_single_byte_error_lights_a_spot_that_was_not_commanded(before, mask,
         board.receive(lead + damaged, 0.0)
         assert board.outputs in (before, mask if kind == Kind.SET else 0)
         board.receive(follower, 0.0)
-        assert board.outputs == (after if board.state == State.ARMED else 0)
+        assert board.outputs == (after if board.state == BoardState.ARMED else 0)
 
 
 @settings(max_examples=4)
@@ -66,7 +66,7 @@ def test_no_single_byte_error_arms_a_board_or_forges_a_reply(mask):
     for damaged in single_byte_errors(encode(Kind.SET, 5, mask)):
         board = Board()
         board.receive(damaged + encode(Kind.SET, 6, mask), 0.0)
-        assert (board.outputs, board.state) == (0, State.BOOTED)
+        assert (board.outputs, board.state) == (0, BoardState.BOOTED)
     for damaged in single_byte_errors(encode(Kind.STATUS, 5, mask)):
         assert Parser().feed(damaged) in ([], [(Kind.STATUS, 5, mask)])
 
@@ -77,7 +77,7 @@ def test_watchdog_latches_until_armed_again():
     board.watch(0.149)
     assert board.outputs == 5
     board.receive(encode(Kind.SET, 2, 5), 0.151)
-    assert (board.outputs, board.state) == (0, State.WATCHDOG)
+    assert (board.outputs, board.state) == (0, BoardState.WATCHDOG)
     board.receive(encode(Kind.ARM, 3, 100) + encode(Kind.SET, 4, 6), 0.2)
     assert board.outputs == 6
 
@@ -86,4 +86,4 @@ def test_noise_and_echoes_do_not_feed_the_watchdog():
     board = armed_board()
     assert board.receive(b"\x82noise\xff" + encode(Kind.STATUS, 1, 1), 0.09) == b""
     board.watch(0.1)
-    assert board.state == State.WATCHDOG
+    assert board.state == BoardState.WATCHDOG

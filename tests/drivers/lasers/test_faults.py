@@ -7,7 +7,7 @@ import time
 import pytest
 
 from photoloop.core import BadInput, Fault, load_config
-from photoloop.drivers.gates.protocol import State
+from photoloop.drivers.gates.protocol import BoardState
 from photoloop.drivers.lasers import line
 from photoloop.drivers.lasers.line import Line
 from photoloop.drivers.port import Port
@@ -112,7 +112,9 @@ def test_an_open_interlock_at_the_gate_is_found_before_the_lasers_start(kept, bo
     wire = kept(Wire(ObisModel()))
     rig = rig_of(entry(wire))
     status = board.device._status
-    board.device._status = lambda sequence: board.device.disarm(State.INTERLOCK) or status(sequence)
+    board.device._status = lambda sequence: (
+        board.device.disarm(BoardState.INTERLOCK) or status(sequence)
+    )
     with pytest.raises(Fault, match="interlock is open"):
         rig.arm()
     assert "SOUR:AM:STAT ON" not in wire.device.commands

@@ -32,7 +32,7 @@ def test_a_run_is_opened_scrubbed_played_and_saved_as_a_picture(window, client, 
     run = open_run(client.wait(150).folder)
     click(window.bar.tabs["Recording"])
     pick_file(window, run.path.parent)
-    review, view = window.review, window.review.stage.view
+    review, view = window.review, window.review.run_view.view
     until(review.isVisible)
     assert review.time == pytest.approx(3) and view.bar.title == "coverage by B"
 
@@ -42,7 +42,7 @@ def test_a_run_is_opened_scrubbed_played_and_saved_as_a_picture(window, client, 
         review.slider.setValue(round((sample + 0.5) / 150 * review.slider.maximum()))
         expected = [theme.ON if on else theme.OFF for on in run.on[sample]]
         assert [colour_of_spot(view, number) for number in (1, 2)] == expected
-    assert review.stage.timeline.threshold.getData()[1] == pytest.approx(
+    assert review.run_view.timeline.threshold.getData()[1] == pytest.approx(
         run.velocities[:101].mean(axis=1)
     )
     click(review.play_button)
@@ -60,7 +60,7 @@ def test_a_run_is_opened_scrubbed_played_and_saved_as_a_picture(window, client, 
 def test_the_fingerprints_have_the_papers_colours(window, tmp_path):
     run = record(tmp_path / "run", 3, [0b001] * 101, [(-1.0, 1.0, np.nan)] * 101)
     window.show_run(run)
-    timeline = window.review.stage.timeline
+    timeline = window.review.run_view.timeline
     QTest.qWait(30)
     image = pixels(timeline)
 
@@ -76,8 +76,8 @@ def test_the_fingerprints_have_the_papers_colours(window, tmp_path):
 def test_any_run_fits_a_small_screen(window, tmp_path, spots, samples):
     velocities = np.random.default_rng(0).normal(size=(samples, spots))
     window.show_run(record(tmp_path / "run", spots, [1 << spots - 1] * samples, velocities))
-    assert count_of(theme.ON, window.review.stage.view) > 0 or not samples
-    assert window.review.stage.view.marks.lit == ([spots] if samples else [])
+    assert count_of(theme.ON, window.review.run_view.view) > 0 or not samples
+    assert window.review.run_view.view.marks.lit == ([spots] if samples else [])
     least = window.minimumSizeHint()
     assert least.width() <= 1280 and least.height() <= 680
 
@@ -86,7 +86,7 @@ def test_a_moving_spot_is_drawn_where_it_was(window, tmp_path):
     path = {"spots.paths": [{"spot": 1, "points": [[5, 4]], "duration": 4, "repeat": False}]}
     window.show_run(record(tmp_path / "run", 2, [1] * 50, np.zeros((50, 2)), **path))
     window.review.go_to(2.0)
-    assert window.review.stage.view.marks.positions[0] == pytest.approx((5, 2))
+    assert window.review.run_view.view.marks.positions[0] == pytest.approx((5, 2))
 
 
 def test_flicker_faster_than_a_pixel_shows_as_a_blend_and_keeps_its_extremes():

@@ -9,7 +9,7 @@ from ...core.system.processes import Child
 from ..port import Port
 from . import protocol
 from .base import Cancelled, Gate, Rate, never, require_wanted
-from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, Kind, Parser, State, encode
+from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, BoardState, Kind, Parser, encode
 
 WATCHDOG_MS = 100
 #: An Arduino resets when its port opens, and is deaf for about 2 s.
@@ -19,10 +19,10 @@ REFUSAL = "refused: "
 
 _OUTPUTS = (1 << MASK_BITS) - 1
 _CAUSES: dict[int, str] = {
-    State.BOOTED: "has reset",
-    State.DISARMED: "was disarmed",
-    State.WATCHDOG: "went dark, because its watchdog heard nothing for {watchdog_ms} ms",
-    State.INTERLOCK: "went dark, because its interlock is open",
+    BoardState.BOOTED: "has reset",
+    BoardState.DISARMED: "was disarmed",
+    BoardState.WATCHDOG: "went dark, because its watchdog heard nothing for {watchdog_ms} ms",
+    BoardState.INTERLOCK: "went dark, because its interlock is open",
 }
 
 
@@ -116,7 +116,7 @@ class SerialGate(Gate):
 
     def _armed_outputs(self, status: int) -> int:
         state = status >> MASK_BITS
-        if state != State.ARMED:
+        if state != BoardState.ARMED:
             cause = _CAUSES.get(state, f"is in the unknown state {state}")
             raise Fault(f"{self._name} {cause.format(watchdog_ms=self._watchdog_ms)}")
         return status & _OUTPUTS
