@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.config.midrun import changed, with_stages
+from ..core.config.model import changed, with_stages
 from ..core.config.spots import Spots
 from ..core.errors import BadInput
 from ..core.geometry import Floats

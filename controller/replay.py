@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..core.config import Config, ConfigError
 from ..core.config.control import Stage
-from ..core.config.midrun import changed, with_stages
+from ..core.config.model import changed, with_stages
 from ..core.config.rules import file_of
 from ..core.errors import BadInput, Fault
 from ..core.geometry import Bools, Floats, from_mask

@@ -1,27 +1,17 @@
-"""From the names in a configuration to drivers: ours, and those that a lab has installed."""
-
-from collections.abc import Callable
-from typing import Any
+"""From the names in a configuration to gates: ours, and those that a lab has installed."""
 
 from ..core.config import Config
-from ..core.config.lasers import LaserSettings
-from ..core.errors import BadInput, Fault, PhotoloopError
+from ..core.errors import Fault, PhotoloopError
 from ..core.system.processes import Child
 from .gates import firmata, protocol
 from .gates.base import Cancelled, Gate
 from .gates.serial_gate import WATCHDOG_MS, ChildGate, SerialGate
 from .gates.shuttered import ShutteredGate
-from .lasers.base import Laser
-from .lasers.cobolt import open_cobolt
-from .lasers.line import Line
-from .lasers.obis import Obis
+from .plugins import installed_driver
 
 GATE_GROUP = "photoloop.gates"
-LASER_GROUP = "photoloop.lasers"
 #: No laser hangs on the emulated board, so a long watchdog is free and rides out a busy machine.
 EMULATED_WATCHDOG_MS = 2000
-
-LaserDriver = Callable[[Line, LaserSettings], Laser]
 
 
 def open_gate(config: Config, cancelled: Cancelled) -> Gate:
@@ -36,11 +26,6 @@ def open_gate(config: Config, cancelled: Cancelled) -> Gate:
     except BaseException:
         gate.close()
         raise
-
-
-def laser_driver(kind: str) -> LaserDriver:
-    ours: dict[str, LaserDriver] = {"obis": Obis, "cobolt": open_cobolt}
-    return ours.get(kind) or _installed(LASER_GROUP, kind, "light.lasers.kind")
 
 
 def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
@@ -59,23 +44,10 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
     if light.gate == "firmata":
         pins = light.firmata_pins(config.spots.count)
         return firmata.FirmataGate(port, pins, light.baud or firmata.BAUD, cancelled)
-    driver = _installed(GATE_GROUP, light.gate, "light.gate")
+    driver = installed_driver(GATE_GROUP, light.gate, "light.gate")
     try:
         return driver(config)
     except PhotoloopError:
         raise
     except Exception as error:  # a lab's driver may raise anything
         raise Fault(f"the gate {light.gate} failed in its driver: {error!r}") from error
-
-
-def _installed(group: str, name: str, key: str) -> Any:
-    from importlib import metadata
-
-    points = {point.name.lower(): point for point in metadata.entry_points(group=group)}
-    if name not in points:
-        others = f"installed are {', '.join(points)}" if points else "none is installed"
-        raise BadInput(f"{key}: there is no driver {name!r} in the group {group}; {others}")
-    try:
-        return points[name].load()
-    except Exception as error:
-        raise BadInput(f"{key}: the driver {name} cannot be loaded: {error!r}") from error

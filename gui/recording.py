@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..controller.rules.builtin import weights
 from ..core.config import Config
-from ..core.config.midrun import changed
+from ..core.config.model import changed
 from ..core.config.rules import NetworkParameters
 from ..core.errors import BadInput
 from ..core.geometry import Floats, from_mask

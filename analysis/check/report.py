@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from ...controller.loop.policy import Policy
 from ...core.config import Config
-from ...core.config.midrun import stages
 from ...core.config.section import Mistake
+from ...core.config.stages import stages
 from ...core.errors import Fault
 from ...drivers import limits
 from .layout import closest_pair, device_warnings, layout_warnings

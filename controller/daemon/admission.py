@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.config import Config, load_config
-from ...core.config.midrun import changed
+from ...core.config.model import changed
 from ...core.errors import BadInput
 from ...core.wire import requests
 from ...core.wire.requests import COMMAND_LIFE_S, Request

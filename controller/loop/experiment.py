@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...core.config import Config
-from ...core.config.midrun import stages
+from ...core.config.stages import stages
 from ...core.errors import BadInput, Fault, PhotoloopError
 from ...core.runs.schema import require_free
 from ...core.runs.writer import Recorder

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...core.config import Config
 from ...core.config.control import MID_RUN_KEYS
-from ...core.config.midrun import after_stage, changed, stages
+from ...core.config.model import changed
+from ...core.config.stages import after_stage, stages
 from ...core.errors import BadInput, Fault
 from ...core.geometry import Floats, from_mask, to_mask
 from ...core.wire.messages import Measurement

@@ -5,7 +5,7 @@ import re
 import typing
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -14,8 +14,19 @@ from ..errors import BadInput
 from ..text import suggest
 from ..units import Scales
 from .interface import Interface
-from .model import CONFIG_VERSION, Config
 from .section import Mistake, Section
+
+CONFIG_VERSION = 1
+
+
+class Sections(Section):
+    """A table of sections, which `check` can validate."""
+
+    def mistakes(self) -> Iterator[Mistake]:
+        raise NotImplementedError
+
+
+Checked = TypeVar("Checked", bound=Sections)
 
 
 class ConfigError(BadInput):
@@ -31,7 +42,7 @@ class ConfigError(BadInput):
         return type(self), (self.mistakes,)
 
 
-def check(settings: dict[str, Any], folder: Path) -> Config:
+def check(model: type[Checked], settings: dict[str, Any], folder: Path) -> Checked:
     """Validate nested settings. Relative paths in them start from `folder`."""
     settings = copy.deepcopy(settings)
     version = settings.pop("version", CONFIG_VERSION)
@@ -44,19 +55,17 @@ def check(settings: dict[str, Any], folder: Path) -> Config:
     found: dict[str, Mistake] = {}
     while True:
         try:
-            config = Config.model_validate(settings, context=context)
+            config = model.model_validate(settings, context=context)
             break
         except ValidationError as failure:
             # Defaults stand in for the bad values, so that the remaining checks run too.
             for error in failure.errors():
-                mistake = _explain(error)
+                mistake = _explain(error, list(_all_keys(model)))
                 found.setdefault(mistake.key, mistake)
             _drop(settings, [error["loc"] for error in failure.errors()])
     between_keys = [
         mistake
-        for _, section in config
-        if isinstance(section, Section)
-        for mistake in section.mistakes(config)
+        for mistake in config.mistakes()
         if found.keys().isdisjoint([mistake.key, *mistake.rests_on])
     ]
     if found or between_keys:
@@ -85,11 +94,11 @@ def _drop(settings: dict[str, Any], locations: list[tuple[int | str, ...]]) -> N
             settings.pop(str(section), None)
 
 
-def _explain(error: ErrorDetails) -> Mistake:
-    path = _named_part(error["loc"])
+def _explain(error: ErrorDetails, keys: list[str]) -> Mistake:
+    path = _named_part(error["loc"], keys)
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        message = _unknown(path, error["input"])
+        message = _unknown(path, error["input"], keys)
     elif kind == "value_error":
         message = str(context["error"])
     elif kind == "literal_error":
@@ -111,10 +120,9 @@ def _explain(error: ErrorDetails) -> Mistake:
     return Mistake(".".join(path), message)
 
 
-def _named_part(location: tuple[int | str, ...]) -> list[str]:
+def _named_part(location: tuple[int | str, ...], keys: list[str]) -> list[str]:
     """The keys in an error's location, without list indices and the labels of union members."""
     path: list[str] = []
-    keys = set(_all_keys(Config))
     for part in location:
         is_table = not path or any(key.startswith(".".join(path) + ".") for key in keys)
         if isinstance(part, str) and is_table:
@@ -122,9 +130,8 @@ def _named_part(location: tuple[int | str, ...]) -> list[str]:
     return path
 
 
-def _unknown(path: list[str], value: Any) -> str:
+def _unknown(path: list[str], value: Any, keys: list[str]) -> str:
     *parent, name = path
-    keys = list(_all_keys(Config))
     is_section = not parent and isinstance(value, dict)
     elsewhere = sorted((key for key in keys if key.endswith(f".{name}")), key=len)
     if elsewhere and not is_section:

@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator
 
 from ..errors import BadInput
 from ..text import suggest
+from ..units import Scales
 from .rules import file_of, full_name, reduced_parameters, rule_mistakes
 from .section import ANY_CASE, Count, Mistake, Number, Section, Speed, Time, reduced
 from .spots import Spots
-
-if TYPE_CHECKING:
-    from .model import Config
 
 #: The period of continuous feedback while no spot is near a switch.
 CONTINUOUS_PERIOD = 0.01
@@ -59,7 +57,7 @@ class Stage(Section):
     def _locate_files(cls, spots: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         try:
             section = Spots.model_validate(spots, context=info.context)
-        except ValidationError:  # `stage_mistakes` reports it by key
+        except ValidationError:  # `Config.mistakes` reports it by key
             return spots
         return section.model_dump(mode="json", include=set(spots))
 
@@ -158,18 +156,14 @@ class Control(Section):
         """A delay or dwell, rounded to the nearest whole sample."""
         return int(time / self.sample + 0.5) * self.sample
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def mistakes(self, spots: int, scales: Scales) -> Iterator[Mistake]:
         if self.period == "continuous" and self.clock == "realtime":
             yield Mistake(
                 "control.period",
                 '"continuous" needs control.clock = "lockstep"; '
                 'for the realtime clock give a period, such as "10 ms"',
             )
-        yield from rule_mistakes(config)
+        yield from rule_mistakes(self.rule, self.parameters, spots, self, scales)
         if len(files := self.rule_files) > 1:
             message = f"names both {files[0]} and {files[1]}; keep the rules of a run in one file"
             yield Mistake("control.stages", message)
-        if self.stages:
-            from .midrun import stage_mistakes
-
-            yield from stage_mistakes(config)

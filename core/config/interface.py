@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import BadInput
 from ..units import Scales, magnitude
 from .section import Mistake, Number, Rate, Section
-
-if TYPE_CHECKING:
-    from .model import Config
 
 BOLTZMANN_J_K = 1.380649e-23
 MAX_MARANGONI = 1e9
@@ -86,7 +83,7 @@ class Interface(Section):
             self.__dict__["marangoni"] = tension_n_m / drag_n_m
         return self
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def mistakes(self) -> Iterator[Mistake]:
         yield from self._physical_mistakes()
         a, b = self.density_a, self.density_b
         if not 1e-3 <= a + b <= 0.99:

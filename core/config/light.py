@@ -2,16 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from ..geometry import MAX_SPOTS
 from .lasers import Baud, Label, LaserSettings, Options, PortName, driver_name
 from .section import ANY_CASE, Count, Location, Mistake, Number, Section
-
-if TYPE_CHECKING:
-    from .model import Config
 
 GATES = ("emulated", "serial", "firmata", "dmd")
 #: Pins of an Arduino that must never drive a laser.
@@ -59,11 +56,11 @@ class LightSettings(Section):
         free = (pin for pin in itertools.count() if pin not in RESERVED_PINS)
         return list(itertools.islice(self.pins or free, spots))
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def mistakes(self, spots: int) -> Iterator[Mistake]:
         found = [
             *self._gate_flaws(),
-            *self._pin_flaws(config.spots.count),
-            *self._laser_flaws(config.spots.count),
+            *self._pin_flaws(spots),
+            *self._laser_flaws(spots),
         ]
         rests_on = ("light.gate", "light.dmd.screen", "spots.polygon", "spots.positions")
         for key, message in found:

@@ -1,24 +1,27 @@
-"""The whole configuration."""
+"""The whole configuration, and its changes: before a run, and within one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
+from ..errors import BadInput
+from ..text import suggest
 from ..units import Scales
-from .control import Control
+from .check import CONFIG_VERSION, ConfigError, Sections, check
+from .control import MID_RUN_KEYS, Control, Stage
 from .interface import Interface
 from .light import LightSettings
+from .overrides import override
 from .piv import Piv
 from .plant import PlantSettings
 from .record import Record
-from .section import Section
+from .section import Mistake
 from .spots import Spots
 
-CONFIG_VERSION = 1
 
-
-class Config(Section):
+class Config(Sections):
     """A checked configuration in reduced units. Make one with `load_config`."""
 
     interface: Interface = Field(default_factory=Interface)
@@ -47,6 +50,83 @@ class Config(Section):
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Config":
         """A checked copy with other values, given as {"section.key": value}."""
-        from .load import load_config
+        settings = self.to_dict()
+        override(settings, changes, Path.cwd())
+        return check(Config, settings, Path.cwd())
 
-        return load_config(self.to_dict(), changes)
+    def mistakes(self) -> Iterator[Mistake]:
+        """Those that involve more than one key."""
+        count = self.spots.count
+        yield from self.interface.mistakes()
+        yield from self.spots.mistakes()
+        yield from self.plant.mistakes(self.control)
+        if self.is_simulated:
+            yield from self.plant.grid_mistakes(self.spots)
+        yield from self.piv.mistakes(count, self.plant, self.control)
+        yield from self.control.mistakes(count, self.scales)
+        if self.control.stages:
+            yield from _stage_mistakes(self)
+        yield from self.light.mistakes(count)
+
+
+def changed(config: Config, changes: Mapping[str, Any], checked: bool = True) -> Config:
+    """The configuration after {"section.key": value}. It loads no code, and raises BadInput.
+
+    Unchecked, it also works where the files and devices that the configuration names are gone.
+    """
+    if not isinstance(changes, Mapping):
+        raise BadInput('changes must have the form {"section.key": value}')
+    changes = {str(key).strip().lower(): value for key, value in changes.items()}
+    if refused := list(_fixed_keys(changes)):
+        raise ConfigError(refused)
+    settings = config.to_dict()
+    override(settings, changes, Path.cwd())
+    if checked:
+        result = check(Config, settings, Path.cwd())
+    else:
+        del settings["version"]
+        context = {"scales": config.scales, "folder": Path.cwd()}
+        result = Config.model_validate(settings, context=context)
+    if result.spots.count != config.spots.count:
+        key = "spots.positions" if result.spots.positions else "spots.polygon"
+        message = f"the number of spots must stay {config.spots.count} in mid-run"
+        raise ConfigError([Mistake(key, message)])
+    return result
+
+
+def _stage_mistakes(config: Config) -> Iterator[Mistake]:
+    current, previous = with_stages(config, ()), 0.0
+    try:
+        current = changed(current, {})
+    except BadInput:  # those mistakes are reported once, and not again for each stage
+        return
+    for number, stage in enumerate(config.control.stages, start=1):
+        if stage.at <= previous:
+            message = f"stage {number} must begin later than t = {previous:g}"
+            yield Mistake("control.stages", message)
+        previous = stage.at
+        try:
+            current = changed(current, stage.changes)
+        except ConfigError as error:
+            for key, message, _ in error.mistakes:
+                yield Mistake("control.stages", f"in stage {number}, {key}: {message}")
+            return
+
+
+def with_stages(config: Config, remaining: tuple[Stage, ...]) -> Config:
+    control = config.control.model_copy(update={"stages": remaining})
+    return config.model_copy(update={"control": control})
+
+
+def _fixed_keys(changes: Mapping[str, Any]) -> Iterator[Mistake]:
+    allowed = [f"control.{key}" for key in MID_RUN_KEYS]
+    for key in changes:
+        if key in allowed or key.startswith(("spots.", "control.parameters.")):
+            continue
+        section, _, name = key.partition(".")
+        model = Config.model_fields[section].annotation if section in Config.model_fields else None
+        if name.partition(".")[0] in getattr(model, "model_fields", ()):
+            yield Mistake(key, f"cannot change in mid-run; {', '.join(allowed)} and spots.* can")
+        else:
+            spots = [f"spots.{name}" for name in Spots.model_fields]
+            yield Mistake(key, f"is not a key; {suggest(key, allowed + spots)}")

@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from ..errors import BadInput
+from .control import Control
+from .plant import PlantSettings
 from .section import ANY_CASE, Count, Length, Location, Mistake, Number, Point, Section, Time
 from .section import Strength as Diffusivity
-
-if TYPE_CHECKING:
-    from .model import Config
 
 MIN_WINDOW, MAX_WINDOW = 8, 512
 MAX_VIRTUAL_SIDE = 4096
@@ -170,17 +169,17 @@ class Piv(Section):
         """The age of a reading, if frames are `period` apart unless frame_interval says so."""
         return self.delay_frames * (self.frame_interval or period) + self.latency
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
-        if len(self.sensor_shifts) not in (0, 1, config.spots.count):
-            message = f"needs one [dx, dy] for all spots, or {config.spots.count}"
+    def mistakes(self, spots: int, plant: PlantSettings, control: Control) -> Iterator[Mistake]:
+        if len(self.sensor_shifts) not in (0, 1, spots):
+            message = f"needs one [dx, dy] for all spots, or {spots}"
             yield Mistake("piv.sensor_shifts", message, ("spots.polygon", "spots.positions"))
         if self.calibration:
             for key in ("pixel_size", "origin", "rotation_deg", "mirrored"):
                 if getattr(self, key):
                     yield Mistake(f"piv.{key}", "give either this or piv.calibration, not both")
-        if config.plant.kind == "piv":
+        if plant.kind == "piv":
             yield from self._source_mistakes()
-            yield from self._loop_mistakes(config)
+            yield from self._loop_mistakes(spots + len(plant.probes), control)
 
     def _source_mistakes(self) -> Iterator[Mistake]:
         source = ("piv.source",)
@@ -206,17 +205,16 @@ class Piv(Section):
             message = "applies to cameras only; for vector files, set it in the PIV software"
             yield Mistake("piv.frame_gap", message, source)
 
-    def _loop_mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def _loop_mistakes(self, windows: int, control: Control) -> Iterator[Mistake]:
         source = ("piv.source", "piv.watch")
-        if config.control.period == "continuous":
+        if control.period == "continuous":
             yield Mistake("control.period", 'PIV comes in frames; give a period, such as "10 ms"')
-        if self.is_live and config.control.clock != "realtime":
+        if self.is_live and control.clock != "realtime":
             message = 'a live camera or a watched folder cannot wait; set it to "realtime"'
             yield Mistake("control.clock", message, source)
         if self.source == "virtual" and self.frame_interval:
             message = "the virtual camera takes one frame each control.period; set that instead"
             yield Mistake("piv.frame_interval", message, source)
-        windows = config.spots.count + len(config.plant.probes)
         if windows * self.window**2 * (self.frame_gap + self.average) > MAX_HISTORY_PIXELS:
             message = "with these windows, frame gap and average, would need over 1 GB of memory"
             yield Mistake("piv.window", message, source)

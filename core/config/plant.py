@@ -1,14 +1,13 @@
 """The [plant] section: where velocities come from, and the simulation's grid."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from .control import Control
 from .section import ANY_CASE, Count, Length, Mistake, Number, Point, Section, Speed, Time
-
-if TYPE_CHECKING:
-    from .model import Config
+from .spots import Spots
 
 MAX_CELLS = 20_000_000
 MAX_PROBES = 256
@@ -43,15 +42,13 @@ class PlantSettings(Section):
         """About how many cells the grid has."""
         return round((self.side / self.spacing) ** 2 / (3**0.5 / 2))
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def mistakes(self, control: Control) -> Iterator[Mistake]:
         for key in ("delay", "light_delay"):
-            if getattr(self, key) > MAX_DELAY_SAMPLES * config.control.longest_period:
+            if getattr(self, key) > MAX_DELAY_SAMPLES * control.longest_period:
                 message = f"is longer than the limit of {MAX_DELAY_SAMPLES:,} samples"
                 yield Mistake(f"plant.{key}", message, ("control.period",))
-        if config.is_simulated:
-            yield from self._grid_mistakes(config)
 
-    def _grid_mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def grid_mistakes(self, spots: Spots) -> Iterator[Mistake]:
         grid = ("plant.side", "plant.spacing")
         if self.cells > MAX_CELLS:
             yield Mistake(
@@ -64,7 +61,6 @@ class PlantSettings(Section):
             message = f"leaves fewer than {MIN_CELLS_ACROSS} cells across plant.side"
             yield Mistake("plant.spacing", message, grid)
             return
-        spots = config.spots
         needed = 2 * (spots.reach + max(3 * spots.width, 2 * self.spacing))
         if needed > self.side:
             yield Mistake(

@@ -6,7 +6,7 @@ import re
 import typing
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Protocol
 
 from pydantic import BeforeValidator, Field, ValidationError
 
@@ -15,9 +15,6 @@ from ..geometry import MAX_SPOTS
 from ..text import parse_number, suggest
 from ..units import Kind, Scales
 from .section import Count, Mistake, Number, Section, Time
-
-if TYPE_CHECKING:
-    from .model import Config
 
 ENTRY_POINTS = "photoloop.rules"
 #: The three ways to give a network.
@@ -46,12 +43,27 @@ def _key(name: str) -> str:
     return f"control.parameters.{name}"
 
 
-def _missing_spot(name: str, highest: int, config: "Config") -> Iterator[Mistake]:
-    if highest > config.spots.count:
-        yield Mistake(_key(name), f"names spot {highest}, and there are {config.spots.count}")
+def _missing_spot(name: str, highest: int, spots: int) -> Iterator[Mistake]:
+    if highest > spots:
+        yield Mistake(_key(name), f"names spot {highest}, and there are {spots}")
 
 
-class NetworkParameters(Section):
+class Sampling(Protocol):
+    """What a rule's parameters must know of the control loop's clock."""
+
+    @property
+    def sample(self) -> float: ...
+    @property
+    def longest_period(self) -> float: ...
+    def whole_samples(self, time: float) -> float: ...
+
+
+class Parameters(Section):
+    def mistakes(self, spots: int, clock: Sampling) -> Iterator[Mistake]:
+        return iter(())
+
+
+class NetworkParameters(Parameters):
     weights: tuple[tuple[Weight, ...], ...] | None = Field(
         None, description="row l holds the weight of each spot in the threshold of spot l"
     )
@@ -62,18 +74,17 @@ class NetworkParameters(Section):
         None, description="weight of the first, second, ... neighbours along the ring"
     )
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
-        count = config.spots.count
+    def mistakes(self, spots: int, clock: Sampling) -> Iterator[Mistake]:
         given = [name for name in NETWORK_KEYS if getattr(self, name) is not None]
         if len(given) > 1:
             yield Mistake(_key(given[1]), f"give either this or {given[0]}, not both")
-        if self.weights is not None and {len(self.weights), *map(len, self.weights)} != {count}:
-            yield Mistake(_key("weights"), f"must have {count} rows of {count}, one for each spot")
-        if self.ring is not None and not 1 <= len(self.ring) <= max(1, count // 2):
-            message = f"must have 1 to {max(1, count // 2)} weights on a ring of {count} spots"
+        if self.weights is not None and {len(self.weights), *map(len, self.weights)} != {spots}:
+            yield Mistake(_key("weights"), f"must have {spots} rows of {spots}, one for each spot")
+        if self.ring is not None and not 1 <= len(self.ring) <= max(1, spots // 2):
+            message = f"must have 1 to {max(1, spots // 2)} weights on a ring of {spots} spots"
             yield Mistake(_key("ring"), message)
         if self.links:
-            yield from _missing_spot("links", max(max(link[:2]) for link in self.links), config)
+            yield from _missing_spot("links", max(max(link[:2]) for link in self.links), spots)
             if any(first == second for first, second, _ in self.links):
                 yield Mistake(_key("links"), "links a spot to itself")
 
@@ -82,16 +93,16 @@ class PyragasParameters(NetworkParameters):
     gain: Weight = Field(0.5, description="share of the delayed difference that is fed back")
     delay: Time = Field(1.25, gt=0, le=1e9, description="period of the orbit to stabilise")
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
-        yield from super().mistakes(config)
-        if self.delay > MAX_HISTORY_SAMPLES * config.control.longest_period:
+    def mistakes(self, spots: int, clock: Sampling) -> Iterator[Mistake]:
+        yield from super().mistakes(spots, clock)
+        if self.delay > MAX_HISTORY_SAMPLES * clock.longest_period:
             message = f"is longer than the limit of {MAX_HISTORY_SAMPLES:,} samples"
             yield Mistake(_key("delay"), message, ("control.period",))
-        elif not config.control.whole_samples(self.delay):
+        elif not clock.whole_samples(self.delay):
             yield Mistake(_key("delay"), "is less than half a sample", ("control.period",))
 
 
-class ScheduleParameters(Section):
+class ScheduleParameters(Parameters):
     lit: tuple[tuple[SpotNumber, ...], ...] = Field(
         ((1,), ()), min_length=1, max_length=MAX_STEPS, description="the spots lit in each step"
     )
@@ -100,21 +111,21 @@ class ScheduleParameters(Section):
     ] = Field((0.625,), description="length of each step, or one length for all")
     repeat: bool = Field(True, description="start again after the last step, or stay dark")
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
-        yield from _missing_spot("lit", max(max(step, default=0) for step in self.lit), config)
+    def mistakes(self, spots: int, clock: Sampling) -> Iterator[Mistake]:
+        yield from _missing_spot("lit", max(max(step, default=0) for step in self.lit), spots)
         if len(self.durations) not in (1, len(self.lit)):
             message = f"must be one time, or one for each of the {len(self.lit)} steps"
             yield Mistake(_key("durations"), message)
-        elif min(self.durations) < config.control.sample * (1 - 1e-9):
+        elif min(self.durations) < clock.sample * (1 - 1e-9):
             message = "has a step shorter than one sample, which could be skipped"
             yield Mistake(_key("durations"), message, ("control.period",))
 
 
 #: The parameters that each built-in rule takes.
-BUILT_IN: dict[str, type[Section]] = {
-    "mean-threshold": Section,
-    "always-on": Section,
-    "neighbours": Section,
+BUILT_IN: dict[str, type[Parameters]] = {
+    "mean-threshold": Parameters,
+    "always-on": Parameters,
+    "neighbours": Parameters,
     "network": NetworkParameters,
     "pyragas": PyragasParameters,
     "schedule": ScheduleParameters,
@@ -172,21 +183,24 @@ def _plain(value: Any, scales: Scales) -> Any:
     return value
 
 
-def rule_mistakes(config: "Config") -> Iterator[Mistake]:
+def rule_mistakes(
+    rule: str, given: dict[str, Any], spots: int, clock: Sampling, scales: Scales
+) -> Iterator[Mistake]:
     """What is wrong with the rule and its parameters, as far as shows without loading code."""
-    rule = config.control.rule
     if rule in BUILT_IN:
-        for key, message, rests_on in _parameter_mistakes(BUILT_IN[rule], config):
+        for key, message, rests_on in _parameter_mistakes(rule, given, spots, clock, scales):
             yield Mistake(key, message, (*rests_on, "control.rule", "spots.polygon"))
     elif not file_of(rule) and rule not in installed_rules():
         hint = suggest(rule, [*BUILT_IN, *installed_rules()])
         yield Mistake("control.rule", f"{rule!r:.60} is not known; {hint}")
 
 
-def _parameter_mistakes(model: type[Section], config: "Config") -> Iterator[Mistake]:
-    rule, given = config.control.rule, config.control.parameters
+def _parameter_mistakes(
+    rule: str, given: dict[str, Any], spots: int, clock: Sampling, scales: Scales
+) -> Iterator[Mistake]:
+    model = BUILT_IN[rule]
     try:
-        parameters = model.model_validate(given, context={"scales": config.scales})
+        parameters = model.model_validate(given, context={"scales": scales})
     except ValidationError as failure:
         # One for each key, the first.
         for name, error in {str(e["loc"][0]): e for e in reversed(failure.errors())}.items():
@@ -202,4 +216,4 @@ def _parameter_mistakes(model: type[Section], config: "Config") -> Iterator[Mist
                 message = f"{demand}, not {error['input']!r:.60}"
             yield Mistake(_key(name), message)
     else:
-        yield from parameters.mistakes(config)
+        yield from parameters.mistakes(spots, clock)

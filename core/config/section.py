@@ -1,18 +1,15 @@
 """What all sections of the configuration share: value types and the report of a mistake."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from ..errors import BadInput
 from ..text import parse_number
 from ..units import Kind
-
-if TYPE_CHECKING:
-    from .model import Config
 
 
 class Mistake(NamedTuple):
@@ -24,13 +21,13 @@ class Mistake(NamedTuple):
 
 
 class Section(BaseModel):
-    """One table of the configuration. Once loaded, its numbers are in reduced units."""
+    """One table of the configuration. Once loaded, its numbers are in reduced units.
+
+    A section's `mistakes` are those that involve more than one key. It is given the other
+    sections that it must agree with.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
-        """Mistakes that involve more than one key."""
-        return iter(())
 
 
 def _number(value: Any) -> Any:

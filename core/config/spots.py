@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -20,9 +20,6 @@ from .section import (
     Strength,
     Time,
 )
-
-if TYPE_CHECKING:
-    from .model import Config
 
 MAX_PATH_POINTS = 10_000
 
@@ -148,7 +145,7 @@ class Spots(Section):
         """The key to blame when a spot is in the wrong place."""
         return "spots.positions" if self.positions else "spots.diameter"
 
-    def mistakes(self, config: "Config") -> Iterator[Mistake]:
+    def mistakes(self) -> Iterator[Mistake]:
         if self.positions is not None and self.polygon is not None:
             yield Mistake("spots.positions", "give either this or polygon, not both")
         seen: dict[tuple[float, ...], int] = {}

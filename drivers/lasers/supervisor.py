@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from ...core.config.lasers import LaserSettings
 from ...core.errors import BadInput, Fault
 from ..port import PortFault
-from ..registry import laser_driver
 from .base import Laser, LaserState
 from .line import Line
+from .registry import laser_driver
 
 #: Set points are read back with four decimals of a watt.
 RESOLUTION_MW = 0.051

@@ -12,9 +12,8 @@ from PyQt5.QtGui import QPainterPath
 from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from ...core.config import Config, ConfigError, presets
-from ...core.config.check import check
+from ...core.config.check import CONFIG_VERSION, check
 from ...core.config.load import read_settings
-from ...core.config.model import CONFIG_VERSION
 from ...core.config.section import Mistake
 from ...core.errors import BadInput
 from ...core.wire.requests import live_dtype
@@ -44,7 +43,7 @@ class SetupPage(QWidget):
         self.save_button = theme.button("Save as…", self._choose_to_save)
         self.tidy_button = theme.button("Drop unknown keys", self._drop_strays)
         self._name, self._folder, self._source = "setup", Path.cwd(), theme.label("", "muted")
-        self._drawn = check({}, self._folder)
+        self._drawn = check(Config, {}, self._folder)
         self._kept: dict[str, Any] = {}
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -186,7 +185,7 @@ class SetupPage(QWidget):
 
 def _checked(settings: dict[str, Any], folder: Path) -> tuple[Config | None, list[Mistake]]:
     try:
-        return check(settings, folder), []
+        return check(Config, settings, folder), []
     except ConfigError as error:
         return None, error.mistakes
     except BadInput as error:

@@ -9,8 +9,9 @@ from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.geometry import Floats
 from ...drivers.cameras.images import read_image
-from .coordinates import View, camera_view, field_view, velocity_map
+from .coordinates import View, camera_view
 from .sensors import SensingPoints
+from .vectors.coordinates import field_view, velocity_map
 from .vectors.formats import read_vectors
 
 #: Windows across the longer side of an image, for its summary and its plot.

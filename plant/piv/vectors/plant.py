@@ -13,7 +13,7 @@ from ....core.geometry import Floats
 from ....core.wire.messages import Layer, Picture
 from ....drivers.cameras.series import frame_numbers, list_series
 from ...base import EndOfSeries, Plant, Reading
-from ..coordinates import View, field_view, velocity_map
+from ..coordinates import View
 from ..sensors import (
     LightLog,
     Reporter,
@@ -22,6 +22,7 @@ from ..sensors import (
     ignored_flaws,
     recording_notice,
 )
+from .coordinates import field_view, velocity_map
 from .field import ON_NODE, VectorField
 from .formats import SUFFIXES, read_vectors
 from .watcher import STOPS_SHORT, VectorWatcher, Verdict, judge

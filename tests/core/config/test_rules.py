@@ -3,7 +3,7 @@
 import pytest
 
 from photoloop.core import ConfigError, load_config
-from photoloop.core.config.midrun import stages
+from photoloop.core.config.stages import stages
 
 
 def test_a_file_is_found_beside_its_configuration_and_is_not_loaded(tmp_path):

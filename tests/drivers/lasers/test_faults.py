@@ -10,8 +10,8 @@ from photoloop.core import BadInput, Fault, load_config
 from photoloop.drivers.gates.protocol import BoardState
 from photoloop.drivers.lasers import line
 from photoloop.drivers.lasers.line import Line
+from photoloop.drivers.lasers.registry import laser_driver
 from photoloop.drivers.port import Port
-from photoloop.drivers.registry import laser_driver
 from support.command import wait_for
 from support.lasers import MODELS, CoboltModel, ObisBox, ObisModel, entry
 from support.wires import Wire, in_pieces, late
