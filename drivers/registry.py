@@ -37,7 +37,9 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
     if light.gate == "dmd":
         arguments = [str(light.dmd.calibration), light.dmd.screen or ""]
         return ChildGate(
-            Child("DMD bridge", "photoloop.gui.dmd", arguments), watchdog_ms, cancelled
+            Child("DMD bridge", "photoloop.drivers.projectors.display", arguments),
+            watchdog_ms,
+            cancelled,
         )
     if light.gate == "serial":
         return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)

@@ -1,1 +1,1 @@
-"""The desktop monitor and the window of the DMD."""
+"""The desktop monitor: a client of the daemon."""

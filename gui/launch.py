@@ -12,7 +12,7 @@ from ..core.errors import Fault
 from ..core.runs.reader import open_run
 from ..core.runs.schema import RUN_FILE
 from ..core.wire.sockets import require_reachable
-from .qt import start_application
+from ..drivers.qt import start_application
 
 if TYPE_CHECKING:
     from .window import Window

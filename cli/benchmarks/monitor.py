@@ -15,7 +15,7 @@ import psutil
 
 from ...controller import Status
 from ...core import Fault, load_config, open_run
-from ...gui.qt import require_qt
+from ...drivers.qt import require_qt
 from . import Figure, Unavailable
 from .viewers import LIGHT_LOOP
 

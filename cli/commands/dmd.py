@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         calibration.save(arguments.save)
         print(f"{calibration.describe()}\nsaved as {arguments.save}")
         return
-    from ...gui.qt import require_qt
+    from ...drivers.qt import require_qt
 
     require_qt()
     with contextlib.suppress(KeyboardInterrupt):  # the usual way to end either
@@ -50,8 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _targets(arguments: argparse.Namespace) -> None:
-    from ...gui.dmd.targets import hold, show_targets
-    from ...gui.dmd.window import MirrorWindow
+    from ...drivers.projectors.display.targets import hold, show_targets
+    from ...drivers.projectors.display.window import MirrorWindow
 
     window = MirrorWindow(arguments.screen)
     print("# Fill in where each dot lies on the interface. The first two are the largest.")
@@ -64,7 +64,7 @@ def _targets(arguments: argparse.Namespace) -> None:
 def _serve(arguments: argparse.Namespace) -> None:
     from ...core.calibration import Calibration
     from ...drivers.port import Link, Port, Pty
-    from ...gui.dmd.bridge import Bridge
+    from ...drivers.projectors.display.bridge import Bridge
 
     def open_link() -> Link:
         return Port(arguments.port, arguments.baud) if arguments.port else Pty()

@@ -3,12 +3,12 @@
 import sys
 import time
 
-from ...core.calibration import Calibration
-from ...core.errors import PhotoloopError
-from ...core.system.processes import announce, exit_with_parent
-from ...drivers.gates.serial_gate import REFUSAL
-from ...drivers.port import Pty
-from ..qt import require_qt
+from ....core.calibration import Calibration
+from ....core.errors import PhotoloopError
+from ....core.system.processes import announce, exit_with_parent
+from ...gates.serial_gate import REFUSAL
+from ...port import Pty
+from ...qt import require_qt
 
 #: If the controller dies, the black window hides the desktop while the lasers are switched off.
 LINGER_S = 5.0

@@ -6,11 +6,11 @@ from typing import NoReturn
 
 from PyQt5.QtGui import QRegion
 
-from ...core.calibration import Calibration
-from ...core.errors import Fault
-from ...drivers.gates.protocol import BoardState
-from ...drivers.port import Link, PortFault
-from ...drivers.projectors.masks import DrawingBoard, Span
+from ....core.calibration import Calibration
+from ....core.errors import Fault
+from ...gates.protocol import BoardState
+from ...port import Link, PortFault
+from ..masks import DrawingBoard, Span
 from .window import MirrorWindow, region_of
 
 #: How often the window's events are handled while the link is silent.

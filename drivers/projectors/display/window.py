@@ -8,9 +8,9 @@ from PyQt5.QtCore import QRect, Qt
 from PyQt5.QtGui import QKeyEvent, QPainter, QPaintEvent, QRegion, QScreen
 from PyQt5.QtWidgets import QApplication, QWidget
 
-from ...core.errors import BadInput, Fault
-from ...drivers.projectors.masks import Span
-from ..qt import start_application
+from ....core.errors import BadInput, Fault
+from ...qt import start_application
+from ..masks import Span
 
 SHOW_TIMEOUT_S = 10.0
 _SCALING = (
