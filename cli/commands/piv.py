@@ -121,7 +121,7 @@ def _plot(
     points: "Floats",
     config: "Config | None",
 ) -> None:
-    from ...plant.piv.plot import Backdrop, plot
+    from ...analysis.plots.vectors import Backdrop, plot
 
     facts, given = source.facts, config.piv if config else None
     backdrop = Backdrop(
