@@ -1,7 +1,8 @@
 """Measures, figures, the experiments of the paper, and sweeps."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .closed_loop import simulate
@@ -26,23 +27,15 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "Analysis": ".measures.analysis",
-    "EnergyFit": ".fit.energies",
-    "Tensions": ".fit.tensions",
-    "analyse": ".measures.analysis",
-    "bulk_flow": ".measures.bulk",
-    "fingerprint": ".plots.figures",
-    "fit_energies": ".fit.energies",
-    "point_response": ".measures.bulk",
-    "read_tensions": ".fit.tensions",
-    "simulate": ".closed_loop",
-    "sweep": ".sweeps.run",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use: the measures need neither matplotlib nor the simulation.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        ".closed_loop": ["simulate"],
+        ".fit.energies": ["EnergyFit", "fit_energies"],
+        ".fit.tensions": ["Tensions", "read_tensions"],
+        ".measures.analysis": ["Analysis", "analyse"],
+        ".measures.bulk": ["bulk_flow", "point_response"],
+        ".plots.figures": ["fingerprint"],
+        ".sweeps.run": ["sweep"],
+    },
+)

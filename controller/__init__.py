@@ -1,7 +1,8 @@
 """Feedback rules, the loop and the daemon."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ..core.wire.requests import Status
@@ -9,9 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Client", "Status", "Update"]
 
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that a rule file or a sweep does not load ZeroMQ.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".client", __name__), name)
+__getattr__ = lazy_names(__name__, {".client": __all__})

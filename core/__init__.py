@@ -1,9 +1,9 @@
 """What every part shares: the configuration, runs and errors."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import BadInput, Fault, PhotoloopError
+from .lazy import lazy_names
 
 if TYPE_CHECKING:
     from .config import Config, ConfigError, load_config
@@ -20,10 +20,7 @@ __all__ = [
     "open_run",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that --help and the small helper processes start at once.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = ".runs.reader" if name in ("Run", "open_run") else ".config"
-    return getattr(import_module(module, __name__), name)
+__getattr__ = lazy_names(
+    __name__,
+    {".config": ["Config", "ConfigError", "load_config"], ".runs.reader": ["Run", "open_run"]},
+)
