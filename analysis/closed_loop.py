@@ -10,6 +10,7 @@ from ..core.config import Config
 from ..core.errors import BadInput
 from ..core.runs.reader import Event, Run
 from ..core.runs.schema import sample_dtype
+from ..core.time_limit import check_time_limit
 from ..core.wire.messages import Measurement
 from ..plant import open_plant
 from ..plant.base import EndOfSeries, Plant
@@ -45,5 +46,6 @@ def _loop(policy: Policy, plant: Plant, progress: Callable[[float], None]) -> Ru
             plant.set_light(mask, number)
             until = policy.next_time()
             progress(time)
+            check_time_limit()
     events.append(Event(policy.decisions, time, "", "end", "", {"outcome": "completed"}))
     return Run(config, samples[: policy.decisions], events)

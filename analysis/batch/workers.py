@@ -1,7 +1,6 @@
 """Run many independent tasks: in this process, on a local cluster, or on a dask scheduler."""
 
 import contextlib
-import ctypes
 import importlib.util
 import logging
 import tempfile
@@ -12,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 from ...core.errors import BadInput, Fault, PhotoloopError
+from ...core.time_limit import TimeIsUp, time_limit
 
 CONNECT_S = 15.0
 MAX_LOCAL_WORKERS = 1024
@@ -173,23 +173,11 @@ def _outcome(future: Any) -> Outcome:
         ) from error
 
 
-class _TimeIsUp(BaseException):
-    """Not an Exception, so that the handlers around a user's rule let it pass."""
-
-
 def _attempt(task: Task, timeout_s: float) -> Outcome:
-    # A signal reaches only the main thread, and dask runs tasks in others.
-    thread = ctypes.c_ulong(threading.get_ident())
-    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
-    timer = threading.Timer(timeout_s, interrupt, (thread, ctypes.py_object(_TimeIsUp)))
-    timer.daemon = True
     try:
-        try:
-            timer.start()
+        with time_limit(timeout_s):
             return Outcome(task())
-        finally:
-            timer.cancel()
-    except _TimeIsUp:
+    except TimeIsUp:
         return Outcome(error=f"not finished after {timeout_s:g} s")
     except PhotoloopError as error:
         return Outcome(error=str(error))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.errors import Fault
 from ...core.geometry import Bools, Floats
+from ...core.time_limit import check_time_limit
 from .light import Light
 from .model import Integrator, Model
 from .sensors import Sensors
@@ -127,6 +128,7 @@ class Stepper:
         if self.light.spots.paths:
             self.light.move_to(old.time + step / 2)
             self._illumination = self.light.illumination(self.states)
+        check_time_limit()
         self._on_progress()
         if not self._integrator.step(old, new, step, self._illumination, bool(self._knots)):
             return
