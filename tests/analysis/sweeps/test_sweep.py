@@ -161,13 +161,12 @@ def test_a_task_that_kills_its_worker_fails_alone():
     assert (outcomes["a"].value, outcomes["b"].value) == (1, 2)
 
 
-def test_a_task_that_never_ends_times_out():
-    def forever():
-        while True:
-            pass
-
+@pytest.mark.parametrize("period", [0.01, 1e8], ids=["many samples", "one long sample"])
+def test_a_run_that_never_ends_times_out(period):
+    endless = load_config(changes=BRIEF | {"control.duration": 1e8, "control.period": period})
     with Workers(0, timeout_s=0.2) as workers:
-        assert dict(workers.run({"a": forever}))["a"].error == "not finished after 0.2 s"
+        outcomes = dict(workers.run({"a": lambda: simulate(endless)}))
+    assert outcomes["a"].error == "not finished after 0.2 s"
 
 
 def test_rows_are_the_analysis_of_each_point_and_a_sweep_extends(tmp_path):
