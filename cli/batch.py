@@ -50,13 +50,13 @@ def workers_from(arguments: argparse.Namespace, folder: Path) -> "Iterator[Worke
     task = bar.add_task("starting", total=None)
 
     class Display(BatchObserver):
-        logged_s = time.monotonic()
+        logged_s = time.perf_counter()
 
         def progress(self, label: str, done: int, total: int) -> None:
             bar.update(task, description=label, completed=done, total=total)
-            is_due = done == total or time.monotonic() - self.logged_s > LOG_INTERVAL_S
+            is_due = done == total or time.perf_counter() - self.logged_s > LOG_INTERVAL_S
             if is_due and not sys.stderr.isatty():
-                self.logged_s = time.monotonic()
+                self.logged_s = time.perf_counter()
                 console.print(f"{label}: {done} of {total}")
 
         def notice(self, message: str) -> None:

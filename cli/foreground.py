@@ -70,7 +70,7 @@ class _Display(RunObserver):
     def sample(
         self, measured: Measurement, lit: int, latency_s: float, margins: Floats | None
     ) -> None:
-        self._time, self._sampled_s = measured.time, time.monotonic()
+        self._time, self._sampled_s = measured.time, time.perf_counter()
         self._started_s = self._started_s or self._sampled_s
 
     def event(self, kind: str, message: str) -> None:
@@ -93,7 +93,7 @@ class _Display(RunObserver):
         columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeRemainingColumn()
         bar = Progress(*columns, console=console, auto_refresh=False, redirect_stdout=False)
         task = bar.add_task(self._status(), total=self._config.control.duration)
-        logged_s, last_round = time.monotonic(), False
+        logged_s, last_round = time.perf_counter(), False
         with contextlib.suppress(OSError), bar if sys.stderr.isatty() else contextlib.nullcontext():
             while not last_round:
                 last_round = self._closing.wait(0.25)
@@ -101,6 +101,6 @@ class _Display(RunObserver):
                     console.print(f"notice: {self._notices.popleft()}")
                 if sys.stderr.isatty():
                     bar.update(task, completed=self._time, description=self._status(), refresh=True)
-                elif time.monotonic() - logged_s > LOG_INTERVAL_S or (last_round and self._time):
-                    logged_s = time.monotonic()
+                elif time.perf_counter() - logged_s > LOG_INTERVAL_S or (last_round and self._time):
+                    logged_s = time.perf_counter()
                     console.print(self._status())

@@ -155,9 +155,9 @@ class Client:
         """Wait until the run has ended or has a fault."""
         if not timeout_s >= 0:
             raise BadInput(f"the timeout must be 0 seconds or more, not {timeout_s:g}")
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = time.perf_counter() + timeout_s
         while (status := self.status()).busy or status.state not in ("idle", "fault"):
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise Fault(f"the run is still {status.busy or status.state} after {timeout_s:g} s")
             time.sleep(0.05)
         return status
@@ -214,8 +214,8 @@ class Client:
         """A command is waited for as long as the daemon that took it shows that it is alive."""
         is_command = isinstance(request.body, requests.Command)
         daemon = request.stamp[0]
-        started_s = heard_s = time.monotonic()
-        while time.monotonic() - started_s < COMMAND_TIMEOUT_S:
+        started_s = heard_s = time.perf_counter()
+        while time.perf_counter() - started_s < COMMAND_TIMEOUT_S:
             if self._socket.poll(math.ceil(250 * min(self._timeout_s, 4.0))):
                 try:
                     reply = _decode(self._socket.recv())
@@ -227,8 +227,8 @@ class Client:
                     daemon = daemon or reply.stamp[0]  # an emergency stop has no stamp
                     if reply.stamp[0] != daemon:
                         raise Fault(f"the daemon at {self._address} has restarted meanwhile")
-                    heard_s = time.monotonic()
-            elif time.monotonic() - heard_s > self._timeout_s:
+                    heard_s = time.perf_counter()
+            elif time.perf_counter() - heard_s > self._timeout_s:
                 break
             elif is_command:
                 self._socket.send(encode(Request(_PING, requests.Ask())), zmq.NOBLOCK)

@@ -29,13 +29,13 @@ class Link:
         self._descriptor = descriptor
 
     def write(self, data: bytes, timeout_s: float) -> None:
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = time.perf_counter() + timeout_s
         try:
             while data:
                 try:
                     data = data[os.write(self._descriptor, data) :]
                 except BlockingIOError:
-                    remaining_s = deadline_s - time.monotonic()
+                    remaining_s = deadline_s - time.perf_counter()
                     if remaining_s <= 0:
                         raise PortFault(f"a write to {self.name} stalled") from None
                     select.select([], [self._descriptor], [], remaining_s)

@@ -76,7 +76,7 @@ class Rig:
                 self._gate.dark()
                 self._lasers.arm()
             self._gate.arm()
-            self._armed, self._wanted, self._fed_s, self.lit = True, 0, time.monotonic(), 0
+            self._armed, self._wanted, self._fed_s, self.lit = True, 0, time.perf_counter(), 0
             for _ in range(SLOW_STREAK if self._is_real else 0):
                 self.show(0)
         except BaseException:
@@ -87,9 +87,9 @@ class Rig:
         """Light the spots in `mask`, and return what the gate acknowledged."""
         if self._lasers.fault:
             raise Fault(self._lasers.fault)
-        self._wanted, self._fed_s = mask, time.monotonic()
+        self._wanted, self._fed_s = mask, time.perf_counter()
         self.lit = self._gate.show(mask)
-        round_trip_s = time.monotonic() - self._fed_s
+        round_trip_s = time.perf_counter() - self._fed_s
         if round_trip_s > self._slow_s:
             self._note_slow(round_trip_s)
         elif self._slow_trips_s:
@@ -99,7 +99,7 @@ class Rig:
     def feed(self) -> None:
         """Keep the watchdog quiet between ticks. Raises a Fault if a device has failed."""
         # At half the interval, or a caller who comes just early would wait for two.
-        if self._armed and time.monotonic() - self._fed_s >= self._gate.feed_interval_s / 2:
+        if self._armed and time.perf_counter() - self._fed_s >= self._gate.feed_interval_s / 2:
             self.show(self._wanted)
 
     def relayout(self, config: Config) -> None:

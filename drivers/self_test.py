@@ -18,8 +18,8 @@ class RoundTrip(NamedTuple):
 def try_spot(rig: Rig, spot: int, hold_s: float) -> RoundTrip:
     """Blink one spot (counted from 0) to time the gate, then keep it lit long enough to be seen."""
     trips_s = [_timed_show(rig, (trip % 2) << spot) for trip in range(TRIPS)]
-    deadline_s = time.monotonic() + hold_s
-    while (remaining_s := deadline_s - time.monotonic()) > 0:
+    deadline_s = time.perf_counter() + hold_s
+    while (remaining_s := deadline_s - time.perf_counter()) > 0:
         time.sleep(min(remaining_s, rig.feed_interval_s))
         rig.feed()
     _timed_show(rig, 0)

@@ -56,7 +56,7 @@ class Session(QObject):
     @property
     def status(self) -> Status | None:
         """None unless the daemon has answered lately."""
-        is_fresh = self._line and time.monotonic() - self._line.heard_s < LOST_AFTER_S
+        is_fresh = self._line and time.perf_counter() - self._line.heard_s < LOST_AFTER_S
         return self._status if is_fresh else None
 
     @property
@@ -81,7 +81,7 @@ class Session(QObject):
             return death
         if self._status is None:
             return self._line.error if self.address else ""
-        return f"no answer from the controller for {time.monotonic() - self._line.heard_s:.0f} s"
+        return f"no answer from the controller for {time.perf_counter() - self._line.heard_s:.0f} s"
 
     def attach(self, address: str, key: Path | None) -> None:
         require_reachable(address, key)
@@ -194,7 +194,7 @@ class _Line:
                     self.error = str(error)
                 else:
                     self.updates.put(update)
-                    self.heard_s, self.error = time.monotonic(), ""
+                    self.heard_s, self.error = time.perf_counter(), ""
 
     def _command(self) -> None:
         while not self._closed:

@@ -39,7 +39,7 @@ class Service:
         self._due_s = math.inf
         self._asked = self._free = False
         self._unanswered_s = math.inf
-        self._busy_s = time.monotonic()
+        self._busy_s = time.perf_counter()
         self._notices_sent = len(plant.notices)  # with Ready
         plant.on_progress = self._report_progress
 
@@ -48,7 +48,7 @@ class Service:
         """How long nothing needs doing."""
         if self.plant.self_paced:
             return 0.0 if self._asked or self._free else IDLE_POLL_S
-        return min(self._due_s - time.monotonic(), IDLE_POLL_S)
+        return min(self._due_s - time.perf_counter(), IDLE_POLL_S)
 
     def obey(self, message: ToPlant) -> None:
         self._unanswered_s = math.inf
@@ -61,7 +61,7 @@ class Service:
                     self._measured(self.plant.advance(until))
             case messages.Pace(speed):
                 self._beat_s = self._config.control.sample * self._config.scales.time_s / speed
-                self._due_s, self._free = time.monotonic(), True
+                self._due_s, self._free = time.perf_counter(), True
             case messages.Relayout(spots):
                 self._config = load_config({**self._config.to_dict(), "spots": spots})
                 self.plant.relayout(self._config.spots)
@@ -72,19 +72,19 @@ class Service:
 
     def work(self) -> None:
         """Take the reading that is due by itself, if one is."""
-        if self._free and time.monotonic() - self._unanswered_s > ABANDONED_S:
+        if self._free and time.perf_counter() - self._unanswered_s > ABANDONED_S:
             raise Fault(f"the plant heard nothing from its controller for {ABANDONED_S:g} s")
         if self.plant.self_paced:
             if (self._asked or self._free) and (reading := self.plant.poll(READING_POLL_S)):
                 self._asked = False
                 self._measured(reading)
-        elif time.monotonic() >= self._due_s:
+        elif time.perf_counter() >= self._due_s:
             reading = self.plant.advance(self._beat * self._config.control.sample)
             self._beat += 1
             self._due_s += self._beat_s
-            late = time.monotonic() > self._due_s
+            late = time.perf_counter() > self._due_s
             if late:  # no burst to catch up, which the controller could not follow
-                self._due_s = time.monotonic() + self._beat_s / 2
+                self._due_s = time.perf_counter() + self._beat_s / 2
             self._measured(reading, late)
 
     def pass_on_notices(self) -> None:
@@ -95,7 +95,7 @@ class Service:
     def _measured(self, reading: Reading, late: bool = False) -> None:
         self.pass_on_notices()  # first, since they may explain a fault that this reading causes
         values = reading.velocities.tolist(), reading.probes.ravel().tolist()
-        self._busy_s = time.monotonic()
+        self._busy_s = time.perf_counter()
         self._send(
             messages.Measurement(
                 self._sequence, float(reading.time), *values, reading.reflects, late, self._busy_s
@@ -106,8 +106,8 @@ class Service:
         collect_between_ticks()
 
     def _report_progress(self) -> None:
-        if time.monotonic() - self._busy_s > BUSY_INTERVAL_S:
-            self._busy_s = time.monotonic()
+        if time.perf_counter() - self._busy_s > BUSY_INTERVAL_S:
+            self._busy_s = time.perf_counter()
             self._send(messages.Busy())
 
 

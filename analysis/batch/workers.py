@@ -117,14 +117,14 @@ class Workers(contextlib.ExitStack):
         news = threading.Event()
         waiting = list(tasks)[::-1]
         running: dict[Any, str] = {}
-        staffed_s, told = time.monotonic(), False
+        staffed_s, told = time.perf_counter(), False
         while waiting or running:
             threads = self._threads()
             if threads:
-                staffed_s, told = time.monotonic(), False
-            elif time.monotonic() - staffed_s > self._wait_s:
+                staffed_s, told = time.perf_counter(), False
+            elif time.perf_counter() - staffed_s > self._wait_s:
                 raise Fault(f"the scheduler has had no workers for {self._wait_s:g} s")
-            elif not told and time.monotonic() - staffed_s > 5:
+            elif not told and time.perf_counter() - staffed_s > 5:
                 self.observer.notice(f"waiting up to {self._wait_s:g} s for a worker")
                 told = True
             # None is queued behind another, so a task that kills its worker is blamed alone.

@@ -69,9 +69,9 @@ def reproduce(
         if any(journal.header.get(key) != value for key, value in about.items()):
             raise BadInput(f"{folder} holds results of another setting or version; name a new one")
         for name in names:
-            lab, started_s = Lab(name, folder, settings, seeds, workers), time.monotonic()
+            lab, started_s = Lab(name, folder, settings, seeds, workers), time.perf_counter()
             found[name] = styled(RESULTS[name][1])(lab)
-            journal.add(name, _section(lab, found[name], time.monotonic() - started_s))
+            journal.add(name, _section(lab, found[name], time.perf_counter() - started_s))
             _write(folder, about, {key: journal.entries.get(key) for key in RESULTS})
     return found
 

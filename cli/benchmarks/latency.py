@@ -90,16 +90,16 @@ def _bare_links(span_s: float) -> Floats:
             (sent_s,) = _STAMP.unpack(socket.recv())
             os.write(port, bytes(FRAME_BYTES))
             os.read(port, FRAME_BYTES)
-            latencies[tick] = time.monotonic() - sent_s
+            latencies[tick] = time.perf_counter() - sent_s
     return latencies
 
 
 def _beats() -> Iterator[int]:
     """The number of each tick, on time. Ticks that have passed meanwhile are left out."""
-    started_s = time.monotonic()
+    started_s = time.perf_counter()
     while True:
-        time.sleep(PERIOD_S - (time.monotonic() - started_s) % PERIOD_S)
-        yield int((time.monotonic() - started_s) / PERIOD_S)
+        time.sleep(PERIOD_S - (time.perf_counter() - started_s) % PERIOD_S)
+        yield int((time.perf_counter() - started_s) / PERIOD_S)
 
 
 def _bare_timer(span_s: float) -> float:
@@ -138,7 +138,7 @@ def _send(address: str) -> None:
     socket.connect(address)
     time.sleep(0.1)  # so that the first stamp does not wait for the connection
     for _ in _beats():
-        socket.send(_STAMP.pack(time.monotonic()))
+        socket.send(_STAMP.pack(time.perf_counter()))
 
 
 if __name__ == "__main__":

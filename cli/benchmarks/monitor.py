@@ -64,11 +64,11 @@ def _frame_rate(window: "Window", span_s: float) -> Iterator[Figure]:
     frames: set[float] = set()
     window.run(load_config("decagon", FULL_SIMULATION), "frames")
     first = _until(window, lambda status: status.time > 10)  # a full screen
-    counter, started_s, cpu_s = Frames(), time.monotonic(), time.process_time()
+    counter, started_s, cpu_s = Frames(), time.perf_counter(), time.process_time()
     window.monitor.run_view.timeline.viewport().installEventFilter(counter)
-    last = _until(window, lambda _: time.monotonic() > started_s + span_s)
+    last = _until(window, lambda _: time.perf_counter() > started_s + span_s)
     window.monitor.run_view.timeline.viewport().removeEventFilter(counter)
-    elapsed_s = time.monotonic() - started_s
+    elapsed_s = time.perf_counter() - started_s
     rate = len(frames) / elapsed_s
     work = "window on the decagon at 500 Hz, default grid"
     yield Figure(work, rate, "frames/s", target="at least 30", met=rate >= 30)
@@ -94,10 +94,10 @@ def _long_run(window: "Window", samples: int) -> Iterator[Figure]:
         work, baseline = f"{name}'s memory after {samples:,} samples", f"after {SETTLED_SAMPLES:,}"
         yield Figure(work, late, "MB", early, baseline, "flat to 10 MB", late - early < FLAT_MB)
     _until(window, lambda status: status.state == "idle")
-    started_s = time.monotonic()
+    started_s = time.perf_counter()
     window.show_run(open_run(status.folder))
     window.grab()
-    took_s = time.monotonic() - started_s
+    took_s = time.perf_counter() - started_s
     work = f"open and draw a run of {samples:,} samples"
     yield Figure(work, took_s, "s", target="under 2 s", met=took_s < 2)
 
@@ -108,9 +108,9 @@ def _until(window: "Window", is_reached: Callable[[Status], bool]) -> Status:
     progress, deadline_s = -1, 0.0
     while not ((status := window.session.status) and is_reached(status)):
         if status and status.samples != progress:
-            progress, deadline_s = status.samples, time.monotonic() + STALL_S
+            progress, deadline_s = status.samples, time.perf_counter() + STALL_S
         cause = window.session.last_error or (status and status.cause)
-        if cause or window.session.has_died or 0 < deadline_s < time.monotonic():
+        if cause or window.session.has_died or 0 < deadline_s < time.perf_counter():
             raise Fault(f"the benchmark's run failed: {cause or 'it has stalled'}")
         loop = QEventLoop()
         QTimer.singleShot(50, loop.quit)

@@ -30,7 +30,7 @@ class Admission:
         self._stopped_s = 0.0
 
     def stamp(self) -> tuple[int, float]:
-        return self._name, time.monotonic()
+        return self._name, time.perf_counter()
 
     def require_fresh(self, request: Request) -> None:
         """Refuse a repeat, and a command that was held up or meant for an earlier daemon."""
@@ -44,11 +44,11 @@ class Admission:
     def require_current(self, request: Request) -> None:
         name, issued_s = request.stamp
         if isinstance(request.body, requests.EmergencyStop):
-            self._stopped_s = time.monotonic()
-        elif name != self._name or not 0 <= time.monotonic() - issued_s <= COMMAND_LIFE_S:
+            self._stopped_s = time.perf_counter()
+        elif name != self._name or not 0 <= time.perf_counter() - issued_s <= COMMAND_LIFE_S:
             raise BadInput("this command is out of date, and is not carried out; send it again")
         elif isinstance(request.body, requests.Stop):
-            self._stopped_s = time.monotonic()
+            self._stopped_s = time.perf_counter()
         elif issued_s < self._stopped_s and isinstance(request.body, _TOWARD_LIGHT):
             raise BadInput("a stop has overtaken this command")
 

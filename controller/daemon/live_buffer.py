@@ -67,7 +67,7 @@ class LiveBuffer(RunObserver):
     def sample(
         self, measured: Measurement, lit: int, latency_s: float, margins: Floats | None
     ) -> None:
-        self._time, self.sampled_s = measured.time, time.monotonic()
+        self._time, self.sampled_s = measured.time, time.perf_counter()
         self._row.pack_into(
             self._bytes,
             self.samples % RING_SAMPLES * self._row.size,
@@ -91,10 +91,10 @@ class LiveBuffer(RunObserver):
 
     def picture_is_due(self) -> bool:
         """Whether to ask the plant for a picture now. Never, unless a viewer wants one."""
-        if not self._picture_wanted or time.monotonic() < self._picture_due_s:
+        if not self._picture_wanted or time.perf_counter() < self._picture_due_s:
             return False
         self._picture_wanted = False
-        self._picture_due_s = time.monotonic() + PICTURE_INTERVAL_S
+        self._picture_due_s = time.perf_counter() + PICTURE_INTERVAL_S
         return True
 
     # The viewers' side.
@@ -121,7 +121,7 @@ class LiveBuffer(RunObserver):
         )
 
     def health(self) -> Health:
-        now_s, count, since = time.monotonic(), self.samples, self._resumed_at
+        now_s, count, since = time.perf_counter(), self.samples, self._resumed_at
         if now_s >= self._health_due_s and count - since > 1:
             self._health_due_s = now_s + HEALTH_INTERVAL_S
             places = np.arange(max(count - HEALTH_SAMPLES, since), count) % RING_SAMPLES

@@ -117,8 +117,8 @@ class RequestServer:
         news: News | None = None,
     ) -> None:
         text = requests.sendable(str(error or "")[:10_000])
-        if error and time.monotonic() - self._logged_s > REFUSAL_LOG_INTERVAL_S:
-            self._logged_s = time.monotonic()
+        if error and time.perf_counter() - self._logged_s > REFUSAL_LOG_INTERVAL_S:
+            self._logged_s = time.perf_counter()
             _log.warning("a request was not carried out: %r", text[:300])
         refused = isinstance(error, BadInput | BadMessage)
         reply = Reply(number, self._admission.stamp(), self._machine.status(), text, refused, news)

@@ -80,7 +80,7 @@ class StateMachine:
             return Status(busy=self._busy)
         experiment, buffer = self._run
         state, config, policy = experiment.state, experiment.config, experiment.policy
-        age_s = None if buffer.sampled_s is None else time.monotonic() - buffer.sampled_s
+        age_s = None if buffer.sampled_s is None else time.perf_counter() - buffer.sampled_s
         stale = state == "fault" or experiment.is_overdue
         flowing = experiment.expects_samples and not stale
         health = buffer.health() if flowing else Health()

@@ -246,7 +246,7 @@ class Experiment:
     def _go(self, by: str) -> None:
         self._rig.arm()
         if self._log.started_s is None:
-            self._log.started_s = time.monotonic()
+            self._log.started_s = time.perf_counter()
             self.record("start", by=by)
         self._plant.begin()
         self.state = "running"
@@ -308,10 +308,10 @@ class Experiment:
             lit = self._rig.show(decided)
         except Exception:
             # Keep the sample that led to the fault.
-            self._log.sample(measured, self.policy.mask, 0, plant.missed, time.monotonic())
+            self._log.sample(measured, self.policy.mask, 0, plant.missed, time.perf_counter())
             self.time, self._until = measured.time, measured.time + config.control.sample
             raise
-        acknowledged_s = time.monotonic()
+        acknowledged_s = time.perf_counter()
         try:  # the plant first, so that it works while we record
             if not is_unchanged:
                 self._answer_plant(measured.time, lit)

@@ -47,15 +47,15 @@ class PlantLink:
         for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
             settings["control"].pop(key, None)
         self.send(messages.Setup(settings, start_time))
-        deadline_s = time.monotonic() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
-        while time.monotonic() < deadline_s:
+        deadline_s = time.perf_counter() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
+        while time.perf_counter() < deadline_s:
             if cancelled():
                 raise Fault("stopped while the plant was starting")
             match self.receive(0.05):
                 case messages.Ready(notices):
                     return notices
                 case messages.Busy():
-                    deadline_s = time.monotonic() + SETUP_TIMEOUT_S
+                    deadline_s = time.perf_counter() + SETUP_TIMEOUT_S
                 case messages.Failed(message, bad_input):
                     raise BadInput(message) if bad_input else Fault(message)
         if self._child:
@@ -80,7 +80,7 @@ class PlantLink:
         except messages.BadMessage as error:
             raise Fault(f"the plant cannot be understood: {error}") from error
         if not self._shares_clock and isinstance(message, Measurement):
-            message.sent_s = time.monotonic()
+            message.sent_s = time.perf_counter()
         return message
 
     def close(self) -> None:

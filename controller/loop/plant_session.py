@@ -39,7 +39,7 @@ class PlantSession:
         self._time_unit_s = config.scales.time_s
         self._sequence = -1
         self._free = False
-        self._heard_s = self._due_s = time.monotonic()
+        self._heard_s = self._due_s = time.perf_counter()
         self._set_deadlines()
         self._snapped_s = -math.inf
         self._kept_pictures_due = 0
@@ -52,7 +52,7 @@ class PlantSession:
 
     def begin(self) -> None:
         """Start the realtime clock. A lockstep plant waits for `ask_when_due`."""
-        self._heard_s = time.monotonic()
+        self._heard_s = time.perf_counter()
         if not self.lockstep:
             self._free = True
             self._link.send(messages.Pace(self.config.control.speed or 1.0))
@@ -64,7 +64,7 @@ class PlantSession:
             self._link.send(messages.Relayout(config.to_dict()["spots"]))
         if config.control.speed != old.control.speed:
             self._set_deadlines()
-            self._due_s = time.monotonic()
+            self._due_s = time.perf_counter()
             if self._free:
                 self.begin()
 
@@ -73,7 +73,7 @@ class PlantSession:
 
     def ask_when_due(self, decision: int, lit: int, now: float, until: float) -> float:
         """Ask a lockstep plant for its next sample, or return how long slow motion delays that."""
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         if speed := self.config.control.speed:
             if now_s < self._due_s:
                 return self._due_s - now_s
@@ -87,32 +87,32 @@ class PlantSession:
         """A viewer's request is dropped while its last one is unanswered."""
         if keep:
             self._kept_pictures_due += 1
-        elif time.monotonic() - self._snapped_s < PICTURE_TIMEOUT_S:
+        elif time.perf_counter() - self._snapped_s < PICTURE_TIMEOUT_S:
             return
         else:
-            self._snapped_s = time.monotonic()
+            self._snapped_s = time.perf_counter()
         self._link.send(messages.Snap(keep))
 
     def collect_pictures(self) -> None:
         """At the end of a run: wait for the pictures that belong in its file."""
-        deadline_s = time.monotonic() + PICTURE_TIMEOUT_S
-        while self._kept_pictures_due and not self.exhausted and time.monotonic() < deadline_s:
+        deadline_s = time.perf_counter() + PICTURE_TIMEOUT_S
+        while self._kept_pictures_due and not self.exhausted and time.perf_counter() < deadline_s:
             if message := self._link.receive(0.05):
                 self._handle(message)
 
     def measurement(self, timeout_s: float) -> Measurement | None:
         """The newest measurement within `timeout_s`. Raises a Fault if the plant has failed."""
         newest = None
-        deadline_s = time.monotonic() + 2 * timeout_s + 0.005
+        deadline_s = time.perf_counter() + 2 * timeout_s + 0.005
         while message := self._link.receive(timeout_s):
             if not isinstance(message, Measurement):
                 self._handle(message)
             elif message.sequence > (newest.sequence if newest else self._sequence):
                 newest = message
-            if (newest and self.lockstep) or time.monotonic() > deadline_s:
+            if (newest and self.lockstep) or time.perf_counter() > deadline_s:
                 break
             timeout_s = 0.0
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         if newest and (self.lockstep or now_s - newest.sent_s <= self._limit_s):
             self.missed = newest.sequence - self._sequence - 1 + newest.late
             self._sequence, self._heard_s, self.awaiting = newest.sequence, now_s, False
@@ -124,7 +124,7 @@ class PlantSession:
     def _handle(self, message: messages.FromPlant) -> None:
         match message:
             case messages.Busy() if self.lockstep:
-                self._heard_s = time.monotonic()
+                self._heard_s = time.perf_counter()
             case messages.Notice():
                 self._on_notice(message.message)
             case messages.Failed():
@@ -140,7 +140,7 @@ class PlantSession:
 
     def _silence_s(self) -> float:
         expected = (self.awaiting or self._free) and not self.exhausted
-        return time.monotonic() - self._heard_s if expected else 0.0
+        return time.perf_counter() - self._heard_s if expected else 0.0
 
     def _set_deadlines(self) -> None:
         control = self.config.control

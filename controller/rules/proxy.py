@@ -105,7 +105,7 @@ class RuleProxy(Decider):
             self._requests.write(msgspec.json.encode((method, seconds, arguments)) + b"\n")
             self._requests.flush()
         try:
-            line = self._answer(time.monotonic() + seconds + GRACE_S, method != "decide")
+            line = self._answer(time.perf_counter() + seconds + GRACE_S, method != "decide")
         except BaseException:
             self.close()  # or the late answer would be taken for that to the next request
             raise
@@ -123,7 +123,7 @@ class RuleProxy(Decider):
                 if not (part := os.read(self._answers, 65536)):
                     return b""
                 line += part
-            elif time.monotonic() > deadline_s:
+            elif time.perf_counter() > deadline_s:
                 return b""
             elif loading:
                 self._on_wait()

@@ -86,7 +86,7 @@ class LiveCamera(Camera):
         try:
             while not self._closing:
                 if frame := self.grab(GRAB_TIMEOUT_S):
-                    self._store(frame._replace(arrived_s=time.monotonic()))
+                    self._store(frame._replace(arrived_s=time.perf_counter()))
         except Exception as error:  # vendors' libraries raise their own types
             with self._news:
                 ours = isinstance(error, PhotoloopError)

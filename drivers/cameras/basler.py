@@ -57,7 +57,7 @@ class Basler(LiveCamera):
         # The counter of a GigE camera starts again after 65535.
         self._number += 1 if block == _NO_BLOCK_ID else max(1, block - self._block)
         self._block = block
-        return Frame(image, ticks * self._tick_s if ticks else time.monotonic(), self._number)
+        return Frame(image, ticks * self._tick_s if ticks else time.perf_counter(), self._number)
 
     def release(self) -> None:
         self._camera.StopGrabbing()

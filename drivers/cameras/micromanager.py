@@ -33,11 +33,11 @@ class MicroManager(LiveCamera):
         self.start()
 
     def grab(self, timeout_s: float) -> Frame | None:
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = time.perf_counter() + timeout_s
         while not self._core.getRemainingImageCount():
             if not self._core.isSequenceRunning():
                 raise Fault("the Micro-Manager camera has stopped")
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 return None
             time.sleep(IDLE_S)
         image, notes = self._core.popNextImageAndMD()

@@ -42,7 +42,7 @@ class Arrival:
 
     @property
     def quiet_s(self) -> float:
-        return time.monotonic() - self.changed_s
+        return time.perf_counter() - self.changed_s
 
     def is_unchanged(self) -> bool:
         return _version(self.path) == self.version
@@ -100,7 +100,7 @@ class Watcher:
 
     def _report(self, name: str, is_open: bool = False) -> None:
         with self._news:
-            self._reports[name] = time.monotonic(), is_open
+            self._reports[name] = time.perf_counter(), is_open
             _trim(self._reports)  # nobody may be asking, as while armed
             self._news.notify()
 
@@ -122,11 +122,11 @@ class Watcher:
         while not self._closing.wait(POLL_S):
             new = self._next_names(next(reversed(recent), ""), known)
             if new:
-                listing_due_s = max(listing_due_s, time.monotonic() + TRUST_S)
-            elif time.monotonic() > listing_due_s:
-                started_s = time.monotonic()
+                listing_due_s = max(listing_due_s, time.perf_counter() + TRUST_S)
+            elif time.perf_counter() > listing_due_s:
+                started_s = time.perf_counter()
                 new = self._unknown_names(known)
-                listing_due_s = started_s + (time.monotonic() - started_s) / LISTING_SHARE
+                listing_due_s = started_s + (time.perf_counter() - started_s) / LISTING_SHARE
             known.update(new)
             for name in [*recent, *new]:
                 version = _version(self._folder / name)

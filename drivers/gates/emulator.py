@@ -16,7 +16,7 @@ def main() -> None:
     board = Board()
     while True:
         # The outputs can only be seen in a reply, and `receive` checks the watchdog first.
-        os.write(ours, board.receive(os.read(ours, 4096), time.monotonic()))
+        os.write(ours, board.receive(os.read(ours, 4096), time.perf_counter()))
 
 
 if __name__ == "__main__":

@@ -95,11 +95,11 @@ class FirmataGate(Gate):
         self._port.close()
 
     def _identify(self, cancelled: Cancelled) -> None:
-        deadline_s = time.monotonic() + BOOT_TIMEOUT_S
+        deadline_s = time.perf_counter() + BOOT_TIMEOUT_S
         # A message that an earlier program left open would swallow ours, hence the END.
         while not (version := self._ask(_END + _VERSION, _VERSION, 0.5)):
             require_wanted(cancelled, f"waiting for {self._name}")
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
         self.description = f"Firmata {version[1]}.{version[2]} on {self._port.name}"
         capabilities = self._ask(_ASK_CAPABILITIES + _END, _CAPABILITIES, 4 * REPLY_TIMEOUT_S)
@@ -155,7 +155,7 @@ class FirmataGate(Gate):
         self._port.write(data, REPLY_TIMEOUT_S)
 
     def _messages(self, remaining_s: float) -> Iterator[bytes]:
-        deadline_s = time.monotonic() + remaining_s
+        deadline_s = time.perf_counter() + remaining_s
         while True:
             while match := _MESSAGE.search(self._pending):
                 self._pending = self._pending[match.end() :]
@@ -167,4 +167,4 @@ class FirmataGate(Gate):
             if remaining_s <= 0:
                 return
             self._pending = self._pending[-_MAX_MESSAGE_BYTES:] + self._port.read(remaining_s)
-            remaining_s = deadline_s - time.monotonic()
+            remaining_s = deadline_s - time.perf_counter()

@@ -93,11 +93,11 @@ class SerialGate(Gate):
             raise BadInput(f"spot {misfit} does not fit on the DMD, by its calibration")
 
     def _identify(self, cancelled: Cancelled) -> None:
-        deadline_s = time.monotonic() + BOOT_TIMEOUT_S
+        deadline_s = time.perf_counter() + BOOT_TIMEOUT_S
         request = self._request(Kind.HELLO)
         while (identity := self._attempt(request, Kind.IDENTITY, 0.1)) is None:
             require_wanted(cancelled, f"waiting for {self._name}")
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
         version, self.channels = identity & 0xFF, identity >> 8 & 0xFF
         if version != PROTOCOL_VERSION:
@@ -137,12 +137,12 @@ class SerialGate(Gate):
 
     def _attempt(self, request: bytes, reply: Kind, remaining_s: float) -> int | None:
         self._port.write(request, self._patience_s)
-        deadline_s = time.monotonic() + remaining_s
+        deadline_s = time.perf_counter() + remaining_s
         while remaining_s > 0:
             for frame in self._parser.feed(self._port.read(remaining_s)):
                 if frame.kind == reply and frame.sequence == self._sequence:
                     return frame.payload
-            remaining_s = deadline_s - time.monotonic()
+            remaining_s = deadline_s - time.perf_counter()
         return None
 
 

@@ -133,7 +133,7 @@ class LaserBank:
             self.fault, self._stop, self._serving = None, threading.Event(), True
             for branch in self._branches:
                 branch.begin(self._serve)
-        deadline_s = time.monotonic() + self._warmup_s
+        deadline_s = time.perf_counter() + self._warmup_s
         while True:
             waiting = [
                 supervisor
@@ -145,7 +145,7 @@ class LaserBank:
             if not waiting:
                 return
             require_wanted(self._cancelled, "waiting for the lasers")
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 limit = f"light.warmup_s = {self._warmup_s:g}"
                 raise Fault(f"{waiting[0]} is still {waiting[0].state} after {limit}")
             time.sleep(0.02)
@@ -182,12 +182,12 @@ class LaserBank:
             branch.off()
 
     def _finish(self, doing: str, cancelled: Cancelled) -> None:
-        start_s = time.monotonic()
+        start_s = time.perf_counter()
         failures: list[PhotoloopError] = []
         for branch in self._branches:
             while not branch.is_done(0.02):
                 require_wanted(cancelled, f"{doing} the lasers")
-                if time.monotonic() > start_s + PATIENCE_S * len(branch.supervisors):
+                if time.perf_counter() > start_s + PATIENCE_S * len(branch.supervisors):
                     failures.append(
                         Fault(f"{branch.supervisors[0]} hangs while {doing}; use its key")
                     )

@@ -125,7 +125,7 @@ class Line:
         ):
             self._resynchronise()
         self._send(command)
-        deadline_s = time.monotonic() + REPLY_TIMEOUT_S
+        deadline_s = time.perf_counter() + REPLY_TIMEOUT_S
         stale = {"OK"} if is_query else set()
         if self.marker and command != self.marker[0]:
             stale.add(self.marker[1])
@@ -138,21 +138,21 @@ class Line:
 
     def _resynchronise(self) -> None:
         self._pending = b""
-        deadline_s = time.monotonic() + 2 * REPLY_TIMEOUT_S
+        deadline_s = time.perf_counter() + 2 * REPLY_TIMEOUT_S
         if self.marker:
             self._send(self.marker[0])
             while not self._next_line(deadline_s, strict=False).endswith(self.marker[1]):
                 pass
         while self._port.read(QUIET_S):
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise _Doubt("never stops talking, so it cannot be asked")
         self._pending, self._in_doubt = b"", False
 
     def _send(self, command: str) -> None:
-        time.sleep(max(0.0, self._heard_s + self.pause_s - time.monotonic()))
+        time.sleep(max(0.0, self._heard_s + self.pause_s - time.perf_counter()))
         self._sent.append(command)
         self._port.write(command.encode("ascii") + b"\r", REPLY_TIMEOUT_S)
-        self._heard_s = time.monotonic()
+        self._heard_s = time.perf_counter()
 
     def _next_line(self, deadline_s: float, strict: bool = True) -> str:
         """The next whole line that is no echo, without any prompt."""
@@ -169,10 +169,10 @@ class Line:
                 return line
 
     def _receive(self, deadline_s: float) -> None:
-        remaining_s = deadline_s - time.monotonic()
+        remaining_s = deadline_s - time.perf_counter()
         # Read even when late: this thread may have been kept waiting, rather than the device.
         data = self._port.read(remaining_s)
         if (not data and remaining_s <= 0) or remaining_s < -REPLY_TIMEOUT_S:
             raise _Doubt("does not answer")
         self._pending = self._pending[-MAX_LINE_BYTES:] + data
-        self._heard_s = time.monotonic()
+        self._heard_s = time.perf_counter()

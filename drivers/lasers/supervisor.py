@@ -105,9 +105,9 @@ class LaserSupervisor:
 
     def _await_key(self) -> None:
         if self._key_deadline_s is None:
-            self._key_deadline_s = time.monotonic() + self._key_wait_s
+            self._key_deadline_s = time.perf_counter() + self._key_wait_s
             self._notices.append(f"{self} waits for its key; turn it on, or off and on again")
-        if time.monotonic() >= self._key_deadline_s:
+        if time.perf_counter() >= self._key_deadline_s:
             raise Fault(f"still waits for its key after light.key_wait_s = {self._key_wait_s:g}")
 
     def _watch(self, state: LaserState) -> None:

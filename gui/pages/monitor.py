@@ -70,8 +70,8 @@ class MonitorPage(QWidget):
         self.rule.setEnabled(is_live)
         self.log.note.setEnabled(is_live)
         self.run_view.veil.say(*self._doubt(status))
-        if time.monotonic() > self._figures_due_s:
-            self._figures_due_s = time.monotonic() + FIGURES_INTERVAL_S
+        if time.perf_counter() > self._figures_due_s:
+            self._figures_due_s = time.perf_counter() + FIGURES_INTERVAL_S
             self.health.show_status(status)
         self._draw(status)
 

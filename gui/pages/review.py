@@ -100,7 +100,7 @@ class ReviewPage(QWidget):
         elif self.recording:
             if self.time >= self.recording.end:
                 self.go_to(self.recording.start)
-            self._played_s = time.monotonic()
+            self._played_s = time.perf_counter()
             self._timer.start(30)
             self.play_button.setText("Hold")
 
@@ -109,7 +109,7 @@ class ReviewPage(QWidget):
         self.play_button.setText("Play")
 
     def _advance(self) -> None:
-        before_s, self._played_s = self._played_s, time.monotonic()
+        before_s, self._played_s = self._played_s, time.perf_counter()
         self.go_to(self.time + PLAY_PACE * (self._played_s - before_s))
         if not self.isVisible() or not self.recording or self.time >= self.recording.end:
             self._stop_playing()

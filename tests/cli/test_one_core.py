@@ -20,6 +20,6 @@ def test_they_share_a_core_only_once_the_host_takes_time_away(monkeypatch):
         with one_core.one_core_if_needed():
             wait_for(lambda: len(looks) > 2)
             assert os.sched_getaffinity(plant) == allowed
-            monkeypatch.setattr(one_core, "_stolen_s", time.monotonic)
+            monkeypatch.setattr(one_core, "_stolen_s", time.perf_counter)
             wait_for(lambda: len(os.sched_getaffinity(0) | os.sched_getaffinity(plant)) == 1)
         assert os.sched_getaffinity(0) == os.sched_getaffinity(plant) == allowed

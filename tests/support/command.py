@@ -33,8 +33,8 @@ def photoloop(*arguments, status=0, timeout=170, **options):
 
 def wait_for(condition, timeout_s=60.0):
     """Return the first true value of `condition()`."""
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s = time.perf_counter() + timeout_s
     while not (value := condition()):
-        assert time.monotonic() < deadline_s, "timed out"
+        assert time.perf_counter() < deadline_s, "timed out"
         time.sleep(0.02)
     return value

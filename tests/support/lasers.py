@@ -28,7 +28,7 @@ class LaserModel:
     @property
     def emitting(self):
         allowed = self.enabled and self.key and not self.interlock_open and not self.fault
-        return allowed and time.monotonic() >= self.started_s + self.delay_s
+        return allowed and time.perf_counter() >= self.started_s + self.delay_s
 
     @property
     def settings_written(self):
@@ -44,7 +44,7 @@ class LaserModel:
 
     def _switch(self, on):
         if on and not self.enabled:
-            self.started_s = time.monotonic()
+            self.started_s = time.perf_counter()
         elif not on and not self.ignores_off:
             self.started_s = None
 

@@ -79,7 +79,7 @@ class PlayedBoard(Board):
     """The reference board on the wall clock."""
 
     def receive(self, data):
-        return super().receive(data, time.monotonic())
+        return super().receive(data, time.perf_counter())
 
     def lit(self):
         return self.outputs

@@ -33,8 +33,8 @@ class Bridge:
             while True:
                 wait_s = IDLE_S
                 if board.deadline_s is not None:
-                    wait_s = min(wait_s, board.deadline_s - time.monotonic())
-                reply = board.receive(link.read(wait_s), time.monotonic())
+                    wait_s = min(wait_s, board.deadline_s - time.perf_counter())
+                reply = board.receive(link.read(wait_s), time.perf_counter())
                 self._require_window()
                 self._draw()
                 link.write(reply, WRITE_TIMEOUT_S)

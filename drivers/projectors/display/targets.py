@@ -27,6 +27,6 @@ def show_targets(window: MirrorWindow) -> list[tuple[int, int]]:
 
 def hold(window: MirrorWindow, seconds: float) -> None:
     """Keep the picture until the time is up or the window is closed."""
-    deadline_s = time.monotonic() + seconds
-    while window.is_intact() and time.monotonic() < deadline_s:
+    deadline_s = time.perf_counter() + seconds
+    while window.is_intact() and time.perf_counter() < deadline_s:
         time.sleep(0.05)

@@ -49,9 +49,9 @@ class MirrorWindow(QWidget):
         self.setCursor(Qt.CursorShape.BlankCursor)
         self.setGeometry(screen.geometry())
         self.showFullScreen()
-        deadline_s = time.monotonic() + SHOW_TIMEOUT_S
+        deadline_s = time.perf_counter() + SHOW_TIMEOUT_S
         while not self.is_intact():
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise Fault(f"the window cannot cover the screen {self.screen_name}")
             time.sleep(0.01)
         self.repaint()

@@ -52,7 +52,7 @@ class CameraPlant(Plant):
             raise
 
     def set_light(self, mask: int, decision: int) -> None:
-        self._lights.add(time.monotonic(), decision)
+        self._lights.add(time.perf_counter(), decision)
         self._decision = decision
 
     def advance(self, until: float) -> Reading:

@@ -180,20 +180,20 @@ class WatchedVectors(_VectorPlant):
             raise
 
     def set_light(self, mask: int, decision: int) -> None:
-        self._lights.add(time.monotonic(), decision)
+        self._lights.add(time.perf_counter(), decision)
 
     def advance(self, until: float) -> Reading:
         raise BadInput('a watched folder needs control.clock = "realtime"')
 
     def poll(self, timeout_s: float) -> Reading | None:
         if self._started_s is None:
-            self._started_s = time.monotonic()
+            self._started_s = time.perf_counter()
         found = self._watcher.newest(timeout_s)
         if found is None:
             return None
         arrival, field = found
         time_s = self._config.scales.time_s
-        self._time = self._start_time + (time.monotonic() - self._started_s) / time_s
+        self._time = self._start_time + (time.perf_counter() - self._started_s) / time_s
         self._arrivals_s.append(arrival.changed_s)
         sensed_s = float(np.mean(self._arrivals_s)) - self._config.piv.latency * time_s
         return self._reading(field, self._lights.before(sensed_s))

@@ -55,8 +55,8 @@ def test_an_echo_is_not_a_reply(board, rig):
 
 
 def test_a_board_that_is_deaf_for_two_seconds_is_waited_for(board, open_rig):
-    awake_s = time.monotonic() + 2.0
-    board.on_request = lambda data: data if time.monotonic() > awake_s else b""
+    awake_s = time.perf_counter() + 2.0
+    board.on_request = lambda data: data if time.perf_counter() > awake_s else b""
     rig = open_rig(port=board.port)
     rig.arm()
     assert rig.show(1) == 1

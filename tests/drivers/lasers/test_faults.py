@@ -206,6 +206,6 @@ def test_a_cobolt_gets_its_pause_between_commands(kept, driver_of, monkeypatch):
     wire = kept(Wire(CoboltModel()))
     monkeypatch.undo()
     times_s = []
-    wire.on_reply = lambda request, reply: times_s.append(time.monotonic()) or [reply]
+    wire.on_reply = lambda request, reply: times_s.append(time.perf_counter()) or [reply]
     driver_of(wire)
     assert min(later - earlier for earlier, later in itertools.pairwise(times_s)) >= 0.1
