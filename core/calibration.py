@@ -4,18 +4,17 @@ The interface is in micrometres, so a calibration outlives a change of the reduc
 Pixels are (column, row), with (0, 0) at the centre of the top left one.
 """
 
-import csv
 import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import BadInput
 from .system.files import new_file
+from .tables import find_heading
 from .text import parse_number, read_text
 
 FORMAT = "photoloop calibration"
@@ -23,15 +22,11 @@ VERSION = 1
 MAX_PAIRS = 10_000
 MAX_FILE_BYTES = 4_000_000
 MAX_COORDINATE = 1e9
-MAX_TITLE_LINES = 20
 
 Array = NDArray[np.float64]
 
-_DELIMITERS = ";\t,| "
 _COLUMNS = ("x", "y", "column", "row")
 _MICROMETRES = {"": 1.0, "um": 1.0, "µm": 1.0, "μm": 1.0, "nm": 1e-3, "mm": 1e3, "m": 1e6}
-# A spreadsheet's #N/A or #REF! is a broken value, and no remark.
-_REMARK = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|sep=)')
 # Spreadsheets that part cells with semicolons write a thousand as 1.000.
 _GROUPED = re.compile(r"[1-9]\.\d{3}")
 _HEADING = re.compile(r"(x|y|col|column|row)(?:[\s_/(\[]+(\w+)[)\]]?)?")
@@ -145,67 +140,32 @@ def _saved_pairs(text: str) -> Array:
 
 
 def _table_pairs(text: str) -> Array:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"\N{NO-BREAK SPACE}') and not _REMARK.match(line)
-    ]
-    if not lines:
+    heading, rows = find_heading(text, _read_heading)
+    _, first_row = next(rows.cells(), (0, []))
+    if not heading and not first_row:
         raise BadInput("there are no pairs; write one a line, as x, y, column, row")
-    table, start = _find_table([line for _, line in lines[:MAX_TITLE_LINES]])
-    pairs = []
-    for number, line in lines[start:]:
-        cells = _cells(line, table.delimiter)
-        try:
-            if not max(table.places) < len(cells) <= table.width:
-                raise BadInput(f"expected {table.width} values, for x, y, column and row")
-            x, y, column, row = (cells[place] for place in table.places)
-            for cell in (column, row) if table.delimiter == ";" else ():
-                if _GROUPED.fullmatch(cell):
-                    raise BadInput(f"{cell} is ambiguous: write {cell.replace('.', '')} or {cell}0")
-            if x or y:  # else a target that could not be found
-                pairs.append([parse_number(cell) for cell in (x, y, column, row)])
-        except BadInput as error:
-            raise BadInput(f"line {number}: {error}") from None
-    return np.array(pairs).reshape(-1, 4) * table.factors
-
-
-class _Table(NamedTuple):
-    """Where x, y, column and row stand, and the factors that bring them to µm and pixels."""
-
-    delimiter: str
-    width: int = 4
-    places: tuple[int, ...] = (0, 1, 2, 3)
-    factors: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
-
-
-def _find_table(lines: list[str]) -> tuple[_Table, int]:
-    """The layout, from a heading below any title lines, and the line of the first pair."""
-    for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            if table := _read_heading(_cells(line, delimiter), delimiter):
-                return table, index + 1
-    if any(letter.isalpha() for letter in lines[0].lower().replace("e", "")):
+    if not heading and any(map(str.isalpha, "".join(first_row).lower().replace("e", ""))):
         raise BadInput("the heading must name x_um, y_um (or x_mm, y_mm), column and row")
-    return _Table(max(_DELIMITERS, key=lambda mark: len(_cells(lines[0], mark)) == 4)), 0
+    heading = heading or list(_COLUMNS)
+    places, factors = zip(*_read_heading(heading), strict=True)
+
+    def pair(cells: list[str]) -> list[float]:
+        if not max(places) < len(cells) <= len(heading):
+            raise BadInput(f"expected {len(heading)} values, for x, y, column and row")
+        x, y, column, row = (cells[place] for place in places)
+        for cell in (column, row) if rows.separator == ";" else ():
+            if _GROUPED.fullmatch(cell):
+                raise BadInput(f"{cell} is ambiguous: write {cell.replace('.', '')} or {cell}0")
+        # Without x and y, it is a target that could not be found.
+        return [parse_number(cell) for cell in (x, y, column, row)] if x or y else []
+
+    return np.array([found for found in rows.parse(pair) if found]).reshape(-1, 4) * factors
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return []
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:  # spreadsheets pad their rows
-        cells.pop()
-    return cells
-
-
-def _read_heading(cells: list[str], delimiter: str) -> _Table | None:
+def _read_heading(cells: list[str]) -> list[tuple[int, float]]:
+    """Where x, y, column and row stand, and the factors that bring them to µm and pixels."""
     found: dict[str, tuple[int, float]] = {}
-    for place, cell in enumerate(cells):
+    for place, cell in enumerate([] if cells[0].startswith("#") else cells):
         if match := _HEADING.fullmatch(cell.lower()):
             name, unit = "column" if match[1] == "col" else match[1], match[2] or ""
             units = _MICROMETRES if name in ("x", "y") else {"": 1.0, "px": 1.0}
@@ -213,7 +173,4 @@ def _read_heading(cells: list[str], delimiter: str) -> _Table | None:
                 if name in found:
                     raise BadInput(f"the heading names {name} twice")
                 found[name] = place, units[unit]
-    if len(found) != 4:
-        return None
-    places, factors = zip(*(found[name] for name in _COLUMNS), strict=True)
-    return _Table(delimiter, len(cells), places, factors)
+    return [found[name] for name in _COLUMNS] if len(found) == 4 else []

@@ -9,5 +9,9 @@ class BadInput(PhotoloopError, ValueError):
     """What the user gave cannot be used. Nothing was started or changed. Exit status 2."""
 
 
+class Incomplete(BadInput):
+    """A file that is still being written, or whose writer stopped."""
+
+
 class Fault(PhotoloopError):
     """Something failed while working. The light is off and the data are kept. Exit status 1."""

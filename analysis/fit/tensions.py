@@ -1,6 +1,5 @@
 """Measured surface tensions of mixtures, from a CSV file as people save it."""
 
-import csv
 import math
 import re
 from pathlib import Path
@@ -10,14 +9,13 @@ import numpy as np
 
 from ...core.errors import BadInput
 from ...core.geometry import Floats
+from ...core.tables import find_heading
 from ...core.text import parse_number, read_text
 from ...core.units import magnitude
 
 MAX_BYTES = 10_000_000
 NEEDED = ("density_a", "density_b", "tension")
 COLUMNS = (*NEEDED, "tension_error", "density_error")
-# A spreadsheet's #N/A or #DIV/0! is no comment.
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?$)")
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 
 
@@ -32,23 +30,16 @@ class Tensions(NamedTuple):
 
 
 def read_tensions(path: str | Path) -> Tensions:
-    path = Path(path)
-    lines = read_text(path, MAX_BYTES).split("\n")
+    text = read_text(Path(path), MAX_BYTES)
     try:
-        first, delimiter, headings = _header(lines)
-        places = _places(headings)
-        columns: dict[str, list[float]] = {name: [] for name in places}
-        reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
-        for cells in reader:
-            if "".join(cells).strip() and not _COMMENT.match(cells[0]):
-                try:
-                    for name, value in _row(cells, len(headings), places).items():
-                        columns[name].append(value)
-                except BadInput as error:
-                    raise BadInput(f"line {first + reader.line_num}: {error}") from None
-    except (BadInput, csv.Error) as error:
+        heading, rows = find_heading(text, _names_all_columns)
+        if not heading:
+            raise BadInput(f"found no header that names the columns {', '.join(NEEDED)}")
+        places = _places(heading)
+        values = rows.parse(lambda cells: _row(cells, len(heading), places))
+    except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
-    return Tensions(**{name: np.array(values) for name, values in columns.items()})
+    return Tensions(**{name: np.array([row[name] for row in values]) for name in places})
 
 
 def _heading(cell: str) -> tuple[str, str | None]:
@@ -59,14 +50,8 @@ def _heading(cell: str) -> tuple[str, str | None]:
     return name.removeprefix("surface_").replace("uncertainty", "error"), match[2]
 
 
-def _header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """The header's line number, delimiter and cells. A title may stand above it."""
-    for number, line in enumerate(lines[:100], start=1):
-        for delimiter in ",;\t| ":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            if set(NEEDED) <= {_heading(cell)[0] for cell in cells}:
-                return number, delimiter, cells
-    raise BadInput(f"found no header that names the columns {', '.join(NEEDED)}")
+def _names_all_columns(cells: list[str]) -> bool:
+    return set(NEEDED) <= {_heading(cell)[0] for cell in cells}
 
 
 def _places(headings: list[str]) -> dict[str, tuple[int, float]]:
@@ -87,11 +72,11 @@ def _places(headings: list[str]) -> dict[str, tuple[int, float]]:
 
 
 def _row(cells: list[str], width: int, places: dict[str, tuple[int, float]]) -> dict[str, float]:
-    if "".join(cells[width:]).strip():
+    if len(cells) > width:
         raise BadInput("more cells than columns; with decimal commas, separate them by semicolons")
     row = {}
     for name, (place, factor) in places.items():
-        if place >= len(cells) or not cells[place].strip():
+        if place >= len(cells) or not cells[place]:
             raise BadInput(f"{name} is missing")
         row[name] = factor * parse_number(cells[place])
         if not 0 <= row[name] < math.inf:

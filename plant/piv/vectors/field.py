@@ -14,10 +14,6 @@ MAX_NODES = 4_000_000
 ON_NODE = 2e-3
 
 
-class Incomplete(BadInput):
-    """A file that is still being written, or whose writer stopped."""
-
-
 @dataclass(frozen=True)
 class Description:
     """What a file says about itself. None stands for whatever it does not say."""

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from .....core.errors import BadInput
+from .....core.errors import BadInput, Incomplete
 from .....core.text import decode_text
-from ..field import Incomplete, VectorField
+from ..field import VectorField
 from .binary import is_vc7, read_netcdf, read_vc7
 from .text import read_text_field
 

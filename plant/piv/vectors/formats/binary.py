@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from .....core.config.piv import SECONDS, unit_name
-from .....core.errors import BadInput
-from ..field import MAX_NODES, Description, Incomplete, VectorField
+from .....core.errors import BadInput, Incomplete
+from ..field import MAX_NODES, Description, VectorField
 
 # version, packing, kind of buffer, sparse, columns, rows, depth, frames, scalars, grid, extras
 _VC7_HEADER = struct.Struct("<4h4i3h")

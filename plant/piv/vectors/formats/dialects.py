@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from .....core.config.piv import unit_name
 from .....core.errors import BadInput
+from .....core.tables import Table
 from ..field import Description
 from .columns import (
     Column,
@@ -16,7 +17,6 @@ from .columns import (
     refuse_unknown_names,
     unnamed_columns,
 )
-from .table import Table
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"
 # What spreadsheets may put between the words of a header.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .....core.errors import BadInput
+from .....core.errors import BadInput, Incomplete
 from .....core.geometry import Floats
-from ..field import Incomplete, VectorField
+from .....core.tables import NO_ROWS, read_table
+from ..field import VectorField
 from .columns import GOOD, NO_NAMES, find_roles
 from .dialects import recognise
-from .table import NO_ROWS, read_table
 
 #: Insight writes 9.99e9 for a vector that it lacks.
 SENTINEL = 9e9

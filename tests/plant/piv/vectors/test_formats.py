@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.io import netcdf_file
 
 from photoloop.core import BadInput
-from photoloop.plant.piv.vectors.field import Incomplete
+from photoloop.core.errors import Incomplete
 from photoloop.plant.piv.vectors.formats import read_vectors
 from support.piv import REAL, flow, grid_rows, needs_real_files, plain, table
 

@@ -1,20 +1,30 @@
-"""Split a text into its header and its numbers, whatever the separator and decimal mark."""
+"""Tables in text, whatever their separator, decimal mark, titles and remarks.
+
+A table that people type is found by its heading, and read row by row. One that a program writes is
+found by its first row of numbers, and read as one array.
+"""
 
 import csv
 import io
 import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .....core.errors import BadInput
-from .....core.geometry import Floats
-from ..field import Incomplete
+from .errors import BadInput, Incomplete
+from .geometry import Floats
 
 MAX_HEADER_CHARACTERS = 20_000
+MAX_TITLE_LINES = 100
 MAX_COLUMNS = 200
 NO_ROWS = "it has no rows of x, y, u, v"
 
+T = TypeVar("T")
+
+# A spreadsheet's #N/A or #REF! is a broken value, and no remark.
+_REMARK = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|sep=)')
 _NUMERIC = re.compile(r"[-+]?(?:\.?\d[\d.]*(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 #: A mark where it cannot group thousands.
 _DECIMAL = {
@@ -23,8 +33,44 @@ _DECIMAL = {
 }
 _WORDS = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "-nan(ind)"}
-_FILLER = " \t,;|\"'"
+_FILLER = " \t,;|\"'\N{NO-BREAK SPACE}"
 _TYPOGRAPHY = (("\N{MINUS SIGN}", "-"), ("\N{NO-BREAK SPACE}", " "), ("\ufeff", ""))
+
+
+class Rows(NamedTuple):
+    """The lines below a heading, of which the first is line number `first` of the text."""
+
+    lines: list[str]
+    #: None stands for any white space.
+    separator: str | None
+    first: int = 1
+
+    def cells(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row with its line number. Blank rows and remarks are left out."""
+        kept = (line if _is_content(line) else "" for line in self.lines)
+        return ((self.first + n, cells) for n, cells in _split(kept, self.separator) if cells)
+
+    def parse(self, parse_row: Callable[[list[str]], T]) -> list[T]:
+        """Apply `parse_row` to each row's cells. A mistake is reported with its line."""
+        parsed = []
+        for number, cells in self.cells():
+            try:
+                parsed.append(parse_row(_trimmed(cells)))
+            except BadInput as error:
+                raise BadInput(f"line {number}: {error}") from None
+        return parsed
+
+
+def find_heading(text: str, is_heading: Callable[[list[str]], object]) -> tuple[list[str], Rows]:
+    """The heading's cells, below any titles, and its rows. Without one, all lines are rows."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:MAX_TITLE_LINES], start=1):
+        for separator in (*";\t,|", None):
+            cells = _trimmed(next(_split([line[:MAX_HEADER_CHARACTERS]], separator))[1])
+            if cells and is_heading(cells):
+                return cells, Rows(lines[number:], separator, number + 1)
+    first_row = next(filter(_is_content, lines), "")
+    return [], Rows(lines, _separator(first_row[:MAX_HEADER_CHARACTERS]))
 
 
 @dataclass(frozen=True)
@@ -56,10 +102,31 @@ def read_table(text: str) -> Table:
     try:
         numbers, texts = np.loadtxt(io.StringIO(body), delimiter=separator, ndmin=2), {}
     except ValueError:
-        numbers, texts = _read_cells(body.split("\n"), separator, start + 1)
+        numbers, texts = _read_cells(Rows(body.split("\n"), separator, start + 1))
     if not terminated:
         _check_last_number(body, separator)
     return Table([line.rstrip(" \t,;|") for line in lines[:start]], numbers, texts, terminated)
+
+
+def _is_content(line: str) -> bool:
+    return bool(line.strip(_FILLER)) and not _REMARK.match(line)
+
+
+def _split(lines: Iterable[str], separator: str | None) -> Iterator[tuple[int, list[str]]]:
+    if separator is None:
+        lines, separator = (" ".join(line.split()) for line in lines), " "
+    reader = csv.reader(lines, delimiter=separator[0], skipinitialspace=True)
+    try:
+        yield from ((reader.line_num - 1, cells) for cells in reader)
+    except csv.Error:
+        raise BadInput("it has a quotation mark that is not closed") from None
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:  # spreadsheets pad their rows
+        cells.pop()
+    return cells
 
 
 def _first_row(lines: list[str]) -> int:
@@ -92,7 +159,6 @@ def _starts_with_names(lines: list[str]) -> bool:
 
 
 def _separator(row: str) -> str | None:
-    """None stands for any white space."""
     row = (re.sub('"[^"]*"', "0", row) if row.count('"') > 2 else row).strip(" ")
     for mark in ";|":
         if mark in row:
@@ -107,11 +173,7 @@ def _separator(row: str) -> str | None:
 def _unquoted(lines: list[str], separator: str | None) -> str:
     if separator is None:
         return "\n".join("\t".join(line.replace('"', "").split()) for line in lines)
-    try:
-        rows = csv.reader(lines, delimiter=separator[0], skipinitialspace=True)
-        return "\n".join("\t".join(row) for row in rows)
-    except csv.Error:
-        raise BadInput("it has a quotation mark that is not closed") from None
+    return "\n".join("\t".join(row) for _, row in _split(lines, separator))
 
 
 def _with_decimal_points(body: str) -> str:
@@ -133,17 +195,11 @@ def _number(cell: str) -> float | None:
         return np.nan if word in _MISSING else _WORDS.get(word)
 
 
-def _read_cells(
-    lines: list[str], separator: str | None, first_line: int
-) -> tuple[Floats, dict[int, tuple[int, str]]]:
+def _read_cells(body: Rows) -> tuple[Floats, dict[int, tuple[int, str]]]:
     """The slow way, for tables with empty cells, labels, blank rows or a footer."""
     rows: list[list[float]] = []
     texts: dict[int, tuple[int, str]] = {}
-    kept = [
-        (number, line.split(separator))
-        for number, line in enumerate(lines, start=first_line)
-        if line.strip(_FILLER) and not line.lstrip().startswith("#")
-    ]
+    kept = list(body.cells())
     if not kept:
         raise Incomplete(NO_ROWS)
     width = len(kept[0][1])
