@@ -51,17 +51,20 @@ def run(arguments: argparse.Namespace) -> None:
 
     _check(arguments)
     runs = arguments.runs.resolve()
-    machine = StateMachine(lambda name: fresh_folder(runs, name), plant_from(arguments))
+    connect = plant_from(arguments)
     with (
         stop_requests() as signals,
         logging_to_stderr(arguments.log_level) as log,
         listen(arguments.address, arguments.keys) as socket,
     ):
+        machine = StateMachine(
+            lambda name: fresh_folder(runs, name), connect, lambda: _reason(signals)
+        )
         if arguments.priority and (notice := raise_priority(arguments.priority)):
             log.warning("%s", notice)
             machine.notices.append(notice)
         log.info("listening on %s with runs in %s", bound_address(socket), runs)
-        serve(socket, machine, arguments.allow_rule, lambda: _reason(signals))
+        serve(socket, machine, arguments.allow_rule)
         log.info("%s", _reason(signals))
 
 

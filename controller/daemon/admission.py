@@ -57,7 +57,10 @@ class Admission:
             raise BadInput(
                 f"{load.name[:80]!r} cannot name a run; use up to 60 letters, digits, - and _"
             )
-        return self._allowed(load_config(load.settings))
+        config = self._allowed(load_config(load.settings))
+        if config.control.clock == "realtime":
+            config.scales.reduce("1 ms", "time")  # loads the units now, not in mid-run
+        return config
 
     def changed(self, change: requests.Change, config: Config) -> tuple[requests.Change, Config]:
         """The change in reduced units and absolute paths, and the configuration it leads to."""

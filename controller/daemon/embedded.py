@@ -65,7 +65,8 @@ def main(runs: str, first: str = "") -> None:
     try:
         with listen(f"ipc://{folder}/daemon") as socket:
             announce(bound_address(socket))
-            serve(socket, StateMachine(place), None, lambda: reasons[0] if reasons else "")
+            machine = StateMachine(place, quitting=lambda: reasons[0] if reasons else "")
+            serve(socket, machine, None)
     except Fault as fault:  # no window is left to show it
         print(f"photoloop: {fault}", file=sys.stderr, flush=True)
         sys.exit(1)

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...core.errors import Fault
@@ -25,20 +25,14 @@ def listen(address: str, keys: Path | None = None) -> contextlib.AbstractContext
     return listening(address, keys, 10 * MAX_REQUEST_BYTES, CLIENT_BACKLOG)
 
 
-def serve(
-    socket: Socket,
-    machine: StateMachine,
-    rule_files: Iterable[Path] | None,
-    quitting: Callable[[], str],
-) -> None:
-    """Serve until `quitting` gives a reason. `rule_files` is as for `Admission`."""
+def serve(socket: Socket, machine: StateMachine, rule_files: Iterable[Path] | None) -> None:
+    """Serve until the machine quits. `rule_files` is as for `Admission`."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    deaf = "stopped, because the daemon could no longer hear its clients"
     server = RequestServer(socket, machine, Admission(rule_files))
     with contextlib.closing(server), collecting_by_hand():
-        machine.serve(lambda: quitting() or ("" if server.is_listening else deaf))
+        machine.serve(until=lambda: not server.is_listening)
         if not server.is_listening:
-            raise Fault(deaf)
+            raise Fault("stopped, because the daemon could no longer hear its clients")
 
 
 def raise_priority(priority: int) -> str | None:

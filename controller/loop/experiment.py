@@ -1,7 +1,6 @@
-"""One run of the loop: plant to policy to gate, and all of it into the run file."""
+"""One run: its states, the operator's actions, and the opening and closing of its parts."""
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,12 +12,13 @@ from ...core.errors import BadInput, Fault, PhotoloopError
 from ...core.runs.schema import require_free
 from ...core.runs.writer import Recorder
 from ...core.system.garbage import collect_between_ticks
-from ...core.wire.messages import Measurement
 from ...drivers.rig import Rig
+from .holds import hold_event
 from .plant_link import PlantLink
 from .plant_session import PlantSession
 from .policy import Policy
 from .run_log import RunLog, RunObserver
+from .ticker import Ticker, concerns_devices
 
 State = Literal["armed", "running", "paused", "fault", "finished"]
 
@@ -43,24 +43,27 @@ class Experiment:
         self.folder = folder
         self.state: State = "armed"
         self.cause = self.outcome = ""
-        self.time = 0.0
         self._connect, self._cancelled = connect, cancelled
         self.policy.on_wait = self._wait_for_rule
-        self._until = self._picture_due = 0.0
         self._is_open = False
         self._resources = contextlib.ExitStack()
         try:
-            notices = self._open()
+            notices = self._open(0.0)
             self._log = RunLog(Recorder(folder, config), observer or RunObserver(), self.policy)
         except BaseException:
             self._resources.close()
             self.policy.close()
             raise
+        self._ticker = Ticker(self.policy, self._log)
         self._announce(notices)
 
     @property
     def config(self) -> Config:
         return self.policy.config
+
+    @property
+    def time(self) -> float:
+        return self._ticker.time
 
     @property
     def overruns(self) -> int:
@@ -111,7 +114,7 @@ class Experiment:
         with self._guarded():
             if self.state == "fault":
                 self._log.recorder.check()
-                self._announce(self._open())
+                self._announce(self._open(self._ticker.until))
             self.record("resume", by=by)  # before arming, since it may load the user's rule
             if self.state == "fault":
                 self._go(by)
@@ -121,26 +124,14 @@ class Experiment:
         self, on: Sequence[int], off: Sequence[int], release: Sequence[int], by: str = ""
     ) -> None:
         """Hold spots, counted from 1, on or off, or give them back to the rule."""
-        count = self.config.spots.count
-        groups = {"held on": on, "held off": off, "released": release}
-        if any(not 1 <= spot <= count for spots in groups.values() for spot in spots):
-            raise BadInput(f"the spots of this run count from 1 to {count}")
-        lit, dark, free = (sum({1 << spot - 1 for spot in spots}) for spots in groups.values())
-        if lit & dark or (lit | dark) & free or not lit | dark | free:
-            raise BadInput("name at least one spot, and each only once")
-        self.record(
-            "manual",
-            "; ".join(f"{k} {', '.join(map(str, spots))}" for k, spots in groups.items() if spots),
-            held=(self.policy.held | lit | dark) & ~free,
-            lit=(self.policy.held_lit | lit) & ~dark & ~free,
-            by=by,
-        )
+        message, masks = hold_event(self.policy, on, off, release)
+        self.record("manual", message, **masks, by=by)
 
     def change(self, changes: dict[str, Any], result: Config, by: str = "") -> None:
         """Make `changes`, which lead to `result`, if both the devices and the policy take them."""
         if "control.speed" in changes and not result.is_simulated:
             raise BadInput("control.speed: only a simulated plant can change its pace")
-        lit, needs_rig = self.lit, self._is_open and _concerns_devices(self.config, result)
+        lit, needs_rig = self.lit, self._is_open and concerns_devices(self.config, result)
         try:
             if needs_rig:
                 self._rig.relayout(result)
@@ -168,11 +159,7 @@ class Experiment:
         if not self._is_open:
             return
         with self._guarded():
-            timeout_s = min(timeout_s, self._rig.feed_interval_s)
-            if self._plant.lockstep and self.state == "running" and not self._plant.awaiting:
-                timeout_s = min(timeout_s, self._ask_when_due())
-            if measured := self._plant.measurement(timeout_s):
-                self._tick(measured)
+            self._ticker.step(self._plant, self._rig, self.state == "running", timeout_s)
             collect_between_ticks()
             self._rig.feed()
             self._announce()
@@ -218,7 +205,7 @@ class Experiment:
             self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
         self.state, self.outcome = "finished", outcome
 
-    def _open(self) -> list[str]:
+    def _open(self, start_time: float) -> list[str]:
         """Returns the plant's notices."""
         link = self._connect()  # first, so that it starts up while the devices are opened
         self._resources.callback(link.close)
@@ -227,7 +214,7 @@ class Experiment:
         if self.config.control.stages:  # what the devices cannot do is refused before arming
             for _, config in reversed(list(stages(self.config))):
                 self._rig.relayout(config)
-        notices = link.set_up(self.config, self._until, self._cancelled)
+        notices = link.set_up(self.config, start_time, self._cancelled)
         self._plant = PlantSession(
             link,
             self.config,
@@ -287,48 +274,6 @@ class Experiment:
         except Exception as error:  # a defect of ours must end in the dark too
             self.fail(f"unexpected {type(error).__name__}: {error}")
 
-    def _ask_when_due(self) -> float:
-        decision = self.policy.decisions - 1
-        return self._plant.ask_when_due(decision, self._rig.lit, self.time, self._until)
-
-    def _tick(self, measured: Measurement) -> None:
-        plant, config = self._plant, self.config
-        shape = len(measured.velocities), len(measured.probes)
-        if shape != (config.spots.count, 2 * len(config.plant.probes)):
-            raise Fault("the plant's measurement does not match the spots and probes")
-        try:
-            decided = self.policy.decide(measured)
-            if self.config is not plant.config:  # a scheduled stage has begun
-                if _concerns_devices(plant.config, self.config):
-                    self._rig.relayout(self.config)
-                plant.follow(self.config)
-            # A mask that the gate has acknowledged already need not keep the plant waiting.
-            if is_unchanged := decided == self._rig.lit and plant.lockstep:
-                self._answer_plant(measured.time, decided)
-            lit = self._rig.show(decided)
-        except Exception:
-            # Keep the sample that led to the fault.
-            self._log.sample(measured, self.policy.mask, 0, plant.missed, time.perf_counter())
-            self.time, self._until = measured.time, measured.time + config.control.sample
-            raise
-        acknowledged_s = time.perf_counter()
-        try:  # the plant first, so that it works while we record
-            if not is_unchanged:
-                self._answer_plant(measured.time, lit)
-        finally:
-            self._log.sample(measured, decided, lit, plant.missed, acknowledged_s)
-
-    def _answer_plant(self, now: float, lit: int) -> None:
-        plant, interval = self._plant, self.config.record.fields
-        self.time, self._until = now, self.policy.next_time()
-        if interval and now >= self._picture_due - 1e-9:
-            plant.ask_for_picture(keep=True)
-            self._picture_due = (math.floor(now / interval + 1e-9) + 1) * interval
-        if not plant.lockstep:
-            plant.tell_light(self.policy.decisions - 1, lit)
-        elif self.state == "running" and not self.policy.is_over:
-            self._ask_when_due()
-
     def _announce(self, notices: Sequence[str] = ()) -> None:
         """Record these notices, and any new ones of the devices."""
         for notice in notices:
@@ -336,7 +281,3 @@ class Experiment:
         while self._rig_notices < len(self._rig.notices):
             self._rig_notices += 1
             self.record("notice", self._rig.notices[self._rig_notices - 1])
-
-
-def _concerns_devices(old: Config, new: Config) -> bool:
-    return new.spots != old.spots or new.control.speed != old.control.speed

@@ -72,7 +72,7 @@ def test_the_plant_dies(running, board, tmp_path):
 def test_the_board_dies(running, shared_plant, tmp_path):
     process = running({}, "--plant", shared_plant.address)
     helpers = descendants(process)
-    child(process, "emulated_board").kill()
+    child(process, "gates.emulator").kill()
     cause = "the emulated board process was killed by SIGKILL"
     assert cause in last_words(process) and process.returncode == 1
     assert all_gone(helpers)

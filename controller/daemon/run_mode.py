@@ -1,0 +1,105 @@
+"""A run as the state machine sees it: an experiment, and its recent past for viewers."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ...core.config import Config
+from ...core.errors import Fault
+from ...core.wire import requests
+from ...core.wire.requests import Command, News, Status, Watch
+from ..loop.experiment import Experiment
+from ..loop.plant_link import PlantLink
+from .live_buffer import Health, LiveBuffer
+from .mode import Mode
+
+
+class RunMode(Mode):
+    def __init__(
+        self,
+        config: Config,
+        folder: Path,
+        connect: Callable[[], PlantLink],
+        cancelled: Callable[[], bool],
+    ) -> None:
+        self._buffer = LiveBuffer(config)
+        self.experiment = Experiment(config, folder, self._buffer, connect, cancelled)
+
+    @property
+    def state(self) -> str:
+        state = self.experiment.state
+        return "idle" if state == "finished" else state
+
+    def step(self, timeout_s: float) -> None:
+        self.experiment.step(timeout_s)
+        if self._buffer.picture_is_due():
+            self.experiment.ask_for_picture()
+
+    def obey(self, command: Command, by: str, config: Config | None) -> None:
+        experiment, was_fault = self.experiment, self.state == "fault"
+        match command:
+            case requests.Start():
+                experiment.start(by)
+            case requests.Pause():
+                experiment.pause(by)
+            case requests.Resume():
+                was_fault = False
+                experiment.resume(by)
+            case requests.Hold(on, off, release):
+                experiment.hold(on, off, release, by)
+            case requests.Change(changes):
+                assert config is not None
+                experiment.change(changes, config, by)
+            case requests.Note(text):
+                experiment.record("note", text, by=by)
+        if self.state == "fault" and not was_fault:
+            raise Fault(experiment.cause)
+
+    def emergency_stop(self, by: str) -> None:
+        known = self.experiment.cause
+        self.experiment.emergency_stop(by)
+        if self.experiment.cause not in (known, f"emergency stop by {by}"):
+            raise Fault(self.experiment.cause)
+
+    def finish(self, reason: str, by: str) -> None:
+        known = self.experiment.cause
+        self.experiment.finish("stopped", reason, by)
+        if self.experiment.cause != known:
+            raise Fault(self.experiment.cause)
+
+    def news(self, seen: Watch) -> News:
+        return self._buffer.news(seen, self.experiment.config)
+
+    def status(self) -> Status:
+        experiment, buffer = self.experiment, self._buffer
+        config, policy = experiment.config, experiment.policy
+        age_s = None if buffer.sampled_s is None else time.perf_counter() - buffer.sampled_s
+        stale = self.state == "fault" or experiment.is_overdue
+        flowing = experiment.expects_samples and not stale
+        health = buffer.health() if flowing else Health()
+        return Status(
+            state=self.state,
+            cause=requests.sendable(experiment.cause),
+            outcome=experiment.outcome,
+            folder=requests.sendable(str(experiment.folder.absolute())),
+            rule=config.control.rule,
+            spots=config.spots.count,
+            time=experiment.time,
+            duration=config.control.duration,
+            samples=buffer.samples,
+            lit=_numbers(experiment.lit),
+            held_on=_numbers(policy.held_lit),
+            held_off=_numbers(policy.held & ~policy.held_lit),
+            rate_hz=health.rate_hz,
+            speed=health.pace * config.scales.time_s,
+            latency_s=health.latency_s,
+            latency_p99_s=health.latency_p99_s,
+            overruns=experiment.overruns,
+            age_s=age_s,
+            stale=stale,
+            devices=experiment.devices(),
+        )
+
+
+def _numbers(mask: int) -> list[int]:
+    return [spot + 1 for spot in range(mask.bit_length()) if mask >> spot & 1]
