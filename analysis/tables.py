@@ -1,25 +1,15 @@
-"""Tables as CSV and as text, and files that appear whole or not at all."""
+"""Tables as CSV and as text."""
 
-import contextlib
 import csv
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..core.system.files import whole
+
 Row = Mapping[str, Any]
-
-
-@contextlib.contextmanager
-def whole(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which takes the place of `path` if all goes well."""
-    draft = path.with_name(f".draft-{path.name}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:

@@ -36,11 +36,9 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
         return ChildGate(board, light.watchdog_ms or EMULATED_WATCHDOG_MS, cancelled)
     if light.gate == "dmd":
         arguments = [str(light.dmd.calibration), light.dmd.screen or ""]
-        return ChildGate(
-            Child("DMD bridge", "photoloop.drivers.projectors.display", arguments),
-            watchdog_ms,
-            cancelled,
-        )
+        module = "photoloop.drivers.projectors.display"
+        bridge = Child("DMD bridge", module, arguments, outlives_parent=True)
+        return ChildGate(bridge, watchdog_ms, cancelled)
     if light.gate == "serial":
         return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)
     if light.gate == "firmata":

@@ -1,10 +1,12 @@
 """The record of finished work in a folder, from which an interrupted job resumes."""
 
-import fcntl
+import contextlib
 import json
 import os
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from ...core.errors import BadInput
 from ...core.runs.schema import require_free
@@ -17,6 +19,7 @@ class Journal:
 
     def __init__(self, folder: Path, kind: str, about: dict[str, Any]) -> None:
         self._path = folder / f"{kind}.jsonl"
+        self._folder_lock = filelock.FileLock(folder / f".{kind}.lock", 0, thread_local=False)
         try:
             if not self._path.exists():
                 require_free(folder)
@@ -39,14 +42,15 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
+        self._folder_lock.release()
 
     def _lock(self) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BadInput(f"another photoloop is at work in {self._path.parent}") from None
-        except OSError:  # some cluster file systems have no locks
-            pass
+        # Some cluster file systems have no locks.
+        with contextlib.suppress(OSError, NotImplementedError):
+            try:
+                self._folder_lock.acquire()
+            except filelock.Timeout:
+                raise BadInput(f"another photoloop is at work in {self._path.parent}") from None
 
     def _read(self) -> None:
         self._file.seek(0)

@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 from ...core.config import Config, load_config, presets
 from ...core.errors import Fault
 from ...core.runs.reader import Run
+from ...core.system.files import whole
 from ..batch.workers import Workers
 from ..plots.style import save
 from ..sweeps.grid import identity
-from ..tables import Row, whole, write_csv
+from ..tables import Row, write_csv
 
 Arrays = dict[str, Any]
 K = TypeVar("K", bound=Hashable)

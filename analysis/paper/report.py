@@ -10,11 +10,12 @@ from typing import Any
 
 from ...core.config import load_config
 from ...core.errors import BadInput
+from ...core.system.files import whole
 from ...core.text import suggest
 from ..batch.journal import Journal
 from ..batch.workers import Workers
 from ..plots.style import styled
-from ..tables import markdown, whole
+from ..tables import markdown
 from . import appendices, ensembles, fluids, irregularity, one_spot, polygons, symmetry, two_spots
 from .lab import SETTINGS, Claim, Lab
 

@@ -3,7 +3,7 @@
   photoloop dmd --targets > pairs.csv          light nine dots, and write a table to fill in
   photoloop dmd pairs.csv --save dmd.json      fit a calibration, and report its residual
   photoloop dmd dmd.json --port /dev/ttyUSB0   be a gate for a controller on another computer
-  photoloop dmd dmd.json                       be a gate on a pseudo-terminal of this computer
+  photoloop dmd dmd.json                       be a gate on a virtual port of this computer
 
 A run with light.gate = "dmd" starts the bridge by itself.
 """
@@ -63,11 +63,12 @@ def _targets(arguments: argparse.Namespace) -> None:
 
 def _serve(arguments: argparse.Namespace) -> None:
     from ...core.calibration import Calibration
-    from ...drivers.port import Link, Port, Pty
+    from ...drivers.port import Link, Port
     from ...drivers.projectors.display.bridge import Bridge
+    from ...drivers.virtual_port import port_for_others
 
     def open_link() -> Link:
-        return Port(arguments.port, arguments.baud) if arguments.port else Pty()
+        return Port(arguments.port, arguments.baud) if arguments.port else port_for_others()
 
     calibration = Calibration.load(arguments.calibration)
     link = open_link()

@@ -1,12 +1,7 @@
 """A user's rule, run in a process of its own so that a hang or a crash cannot take the loop."""
 
-import contextlib
-import os
 import re
-import select
 import signal
-import subprocess
-import sys
 import time
 import weakref
 from collections.abc import Callable
@@ -19,8 +14,9 @@ from ...core.config import Config
 from ...core.config.rules import file_of, installed_rules
 from ...core.errors import BadInput, Fault
 from ...core.geometry import Bools, Floats
-from ...core.system.processes import ONE_THREAD
+from ...core.system.processes import Alarm, Child
 from ...core.text import read_text
+from ...core.time_limit import check_time_limit
 from .base import Decider
 
 MAX_SOURCE_BYTES = 1_000_000
@@ -28,7 +24,7 @@ LOAD_TIMEOUT_S = 30.0
 TIMEOUT_S = {"lockstep": 5.0, "realtime": 0.5}
 #: The worker ends itself at a deadline. If it has not after this much more, it is killed.
 GRACE_S = 1.0
-WAIT_SLICE_MS = 10
+WAIT_SLICE_S = 0.01
 
 
 def read_source(rule: str) -> str | None:
@@ -47,7 +43,9 @@ class RuleProxy(Decider):
         self.source = source
         self._file = str(file or rule)
         self._timeout_s = LOAD_TIMEOUT_S
-        self._start()
+        self._child = Child("rule", f"{__package__}.worker")
+        #: Ends the process. Safe to repeat.
+        self.close = weakref.finalize(self, self._child.stop, grace_s=0.0)
         try:
             if file:
                 self._prepare("load_file", self._file, self.source, rule.rpartition(":")[2])
@@ -70,28 +68,6 @@ class RuleProxy(Decider):
         except Fault as fault:
             raise Fault(f"the rule failed at t = {time:g}: {fault}") from None
 
-    def _start(self) -> None:
-        self._stacks, theirs = os.pipe()
-        os.set_blocking(self._stacks, False)
-        try:
-            # Its own session: Ctrl-C is for the controller, which then stops things in order.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                pass_fds=[theirs],
-                env={**os.environ, **ONE_THREAD},
-                start_new_session=True,
-            )
-        finally:
-            os.close(theirs)
-        #: Ends the process. Safe to repeat.
-        self.close = weakref.finalize(self, _stop, self._process, self._stacks)
-        assert self._process.stdin and self._process.stdout
-        self._requests, self._answers = self._process.stdin, self._process.stdout.fileno()
-        self._poller = select.poll()
-        self._poller.register(self._answers, select.POLLIN)
-
     def _prepare(self, method: str, *arguments: Any) -> Any:
         try:
             return self._call(method, LOAD_TIMEOUT_S, arguments)
@@ -101,45 +77,38 @@ class RuleProxy(Decider):
     def _call(self, method: str, seconds: float, arguments: tuple[Any, ...]) -> Any:
         if not self.close.alive:
             raise _RuleFault(f"{self._file}: its process has ended")
-        with contextlib.suppress(BrokenPipeError):  # the missing answer tells why
-            self._requests.write(msgspec.json.encode((method, seconds, arguments)) + b"\n")
-            self._requests.flush()
+        self._child.send(msgspec.json.encode((method, seconds, arguments)))
+        deadline_s, stack = time.perf_counter() + seconds + GRACE_S, b""
         try:
-            line = self._answer(time.perf_counter() + seconds + GRACE_S, method != "decide")
+            while (line := self._line(deadline_s, method != "decide")) and line[:1] != b"{":
+                stack += line
         except BaseException:
             self.close()  # or the late answer would be taken for that to the next request
             raise
         if not line:
-            raise _RuleFault(self._post_mortem(seconds, method == "decide"))
+            last_words = stack.decode(errors="replace")
+            raise _RuleFault(self._post_mortem(last_words, seconds, method == "decide"))
         answer = msgspec.json.decode(line)
         if "error" in answer:
             raise _RuleFault(answer["error"])
         return answer["value"]
 
-    def _answer(self, deadline_s: float, loading: bool) -> bytes:
-        line = b""
-        while not line.endswith(b"\n"):
-            if self._poller.poll(WAIT_SLICE_MS):
-                if not (part := os.read(self._answers, 65536)):
-                    return b""
-                line += part
-            elif time.perf_counter() > deadline_s:
+    def _line(self, deadline_s: float, loading: bool) -> bytes:
+        while (line := self._child.receive(WAIT_SLICE_S)) is None:
+            if time.perf_counter() > deadline_s:
                 return b""
-            elif loading:
+            check_time_limit()
+            if loading:
                 self._on_wait()
         return line
 
-    def _post_mortem(self, seconds: float, deciding: bool) -> str:
-        stack, status = "", -int(signal.SIGALRM)
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            status = self._process.wait(0.2)
-        with contextlib.suppress(BlockingIOError):
-            stack = os.read(self._stacks, 65536).decode(errors="replace")
+    def _post_mortem(self, stack: str, seconds: float, deciding: bool) -> str:
+        status = self._child.status(wait_s=0.2)
         self.close()
         file = re.escape(self._file.encode("ascii", "backslashreplace").decode())
         line = re.search(rf'File "{file}", line (\d+)', stack)
         place = f"{self._file}, line {line[1]}" if line else self._file
-        if status == -signal.SIGALRM:
+        if status is None or Alarm.has_rung(status, stack):
             key = " (control.rule_timeout_s)" if deciding else ""
             return f"{place}: no answer within {seconds:g} s{key}"
         ending = signal.strsignal(-status) if status < 0 else f"status {status}"
@@ -156,14 +125,3 @@ def _entry_point(rule: str) -> tuple[str, str]:
         raise BadInput(f"the rule {rule} is not installed here")
     module, _, name = target.partition("[")[0].partition(":")
     return module.strip(), name.strip()
-
-
-def _stop(process: "subprocess.Popen[bytes]", stacks: int) -> None:
-    process.kill()
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        process.wait(5.0)
-    for pipe in (process.stdin, process.stdout):
-        assert pipe is not None
-        with contextlib.suppress(OSError):
-            pipe.close()
-    os.close(stacks)

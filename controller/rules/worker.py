@@ -1,16 +1,15 @@
 """The process in which a user's rule runs. `proxy.py` is the other end.
 
 Each request is a line of JSON, [method, seconds, arguments], and is answered by one:
-{"value": ...} or {"error": message}. When the seconds run out, a timer writes the stack to the
-descriptor named on the command line and ends the process. That works even if the rule never
-releases the interpreter, and even if the controller has died meanwhile.
+{"value": ...} or {"error": message}. When the seconds run out, a timer sends the stack in place of
+the answer and ends the process. That works even if the rule never releases the interpreter, and
+even if the controller has died meanwhile.
 """
 
 import faulthandler
 import importlib
 import inspect
 import os
-import signal
 import sys
 import traceback
 import types
@@ -20,6 +19,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from ...core.system.processes import Alarm, announce, parents_lines, parents_pipes
 from ...core.text import suggest
 
 
@@ -148,30 +148,23 @@ def _checked(answer: Any, count: int) -> list[Any]:
     raise Nonsense(f"{array.tolist() if array.ndim else answer!r:.100}")
 
 
-def serve(stacks: int) -> None:
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # The rule's own print goes to stderr, and its input finds nothing.
-    os.dup2(2, 1)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    sys.stdout = sys.stderr
-    signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    faulthandler.enable(stacks, all_threads=False)
-    faulthandler.register(signal.SIGALRM, stacks, all_threads=False, chain=True)
-    worker = RuleWorker()
-    for line in requests:
+def serve() -> None:
+    _, to_parent = parents_pipes()
+    faulthandler.enable(to_parent, all_threads=False)
+    worker, alarm = RuleWorker(), Alarm(to_parent)
+    for line in parents_lines():
         method, seconds, arguments = msgspec.json.decode(line)
-        signal.setitimer(signal.ITIMER_REAL, seconds)
+        alarm.set(seconds)
         try:
             answer = {"value": getattr(worker, method)(*arguments)}
         except BaseException as error:  # sys.exit too
             answer = {"error": worker.explain(error).encode(errors="replace").decode()}
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        answers.write(msgspec.json.encode(answer) + b"\n")
-        answers.flush()
+        alarm.cancel()
+        announce(msgspec.json.encode(answer))
 
 
 if __name__ == "__main__":
     try:
-        serve(int(sys.argv[1]))
+        serve()
     finally:
         os._exit(0)  # without waiting for any thread that the rule has started

@@ -1,12 +1,52 @@
-"""Write a new file whole or not at all, and never over another."""
+"""Files that appear whole or not at all, private ones, and ones that other programs hold."""
 
 import contextlib
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ..errors import BadInput, Fault
+from . import native
+
+T = TypeVar("T")
+
+#: A virus scanner or an indexer opens each new file for a moment.
+PATIENCE_S = 1.0
+
+HAS_SOCKET_FILES = native.HAS_SOCKET_FILES
+make_private = native.make_private
+is_being_written = native.is_being_written
+
+
+@contextlib.contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """Yields a draft with the same suffix, which takes the place of `path` if all goes well."""
+    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        patiently(os.replace, draft, path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """As `whole`, but never over another file, and with errors that a user can read."""
+    require_new(path)
+    failure: type[Exception] = BadInput
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with whole(path) as draft:
+            draft.touch()
+            failure = Fault  # the place is fine, so the user is not to blame
+            yield draft
+            require_new(path)
+    except OSError as error:
+        raise failure(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def require_new(path: Path) -> None:
@@ -14,21 +54,13 @@ def require_new(path: Path) -> None:
         raise BadInput(f"{path} already exists, and is not overwritten; name a new file")
 
 
-@contextlib.contextmanager
-def new_file(path: Path) -> Iterator[Path]:
-    """Yields a draft with the same suffix to write to, which becomes `path` if all goes well."""
-    require_new(path)
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from error
-    try:
-        yield draft
-        require_new(path)
-        draft.rename(path)
-    except OSError as error:
-        raise Fault(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        draft.unlink(missing_ok=True)
+def patiently(action: Callable[..., T], *arguments: Any) -> T:
+    """Rename or delete a file, which Windows refuses while another program has it open."""
+    deadline_s = time.perf_counter() + PATIENCE_S
+    while True:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if not native.is_in_use(error) or time.perf_counter() > deadline_s:
+                raise
+        time.sleep(0.02)

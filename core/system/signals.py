@@ -4,25 +4,24 @@ import contextlib
 import signal
 from collections.abc import Iterator
 
-_NAMES: dict[int, str] = {
-    signal.SIGINT: "Ctrl-C (SIGINT)",
-    signal.SIGTERM: "SIGTERM",
-    signal.SIGHUP: "SIGHUP",
-}
+from . import native
 
 
 @contextlib.contextmanager
 def stop_requests() -> Iterator[list[str]]:
-    """Yields a list that gains the name of each signal that arrives."""
+    """Yields a list that gains the name of each signal that arrives.
+
+    Stop within the block: when its console closes, Windows lets a process live for 5 s more.
+    """
     received: list[str] = []
+    names = {signal.SIGINT: "Ctrl-C (SIGINT)", signal.SIGTERM: "SIGTERM", **native.stop_signals()}
     previous = {
-        number: signal.signal(number, lambda number, _: received.append(_NAMES[number]))
-        for number in _NAMES
-        # Under nohup a hang-up is to be ignored.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
+        number: signal.signal(number, lambda number, _: received.append(names[number]))
+        for number in names
     }
     try:
-        yield received
+        with native.console_events(received.append):
+            yield received
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

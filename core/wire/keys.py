@@ -11,6 +11,7 @@ import tomli_w
 import zmq
 
 from ..errors import BadInput
+from ..system.files import make_private, whole
 from ..text import read_text
 
 KEYS_VERSION = 1
@@ -40,7 +41,9 @@ def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
         if name in listed or file.exists() or names.count(name) > 1:
             raise BadInput(f"{name} already has a key in {folder}, which is not overwritten")
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not folder.is_dir():
+            folder.mkdir(mode=0o700, parents=True)
+            make_private(folder)
         if not (folder / SERVER_FILE).exists():
             _write_new(folder / SERVER_FILE, _new_pair())
         server = _key(_read(folder / SERVER_FILE), "public", folder / SERVER_FILE).decode()
@@ -48,9 +51,8 @@ def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
             pair = _new_pair()
             _write_new(file, {**pair, "server": server})
             listed[name] = pair["public"]
-        draft = folder / f".{LIST_FILE}.{os.getpid()}"
-        _write_new(draft, {"clients": listed})
-        draft.replace(folder / LIST_FILE)
+        with whole(folder / LIST_FILE) as draft:
+            _write_new(draft, {"clients": listed})
     except OSError as error:
         raise BadInput(f"cannot write keys in {folder}: {error.strerror}") from error
     return files
@@ -78,6 +80,7 @@ def _new_pair() -> dict[str, str]:
 
 def _write_new(file: Path, table: dict[str, Any]) -> None:
     with open(file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as output:
+        make_private(file)  # Windows ignores the mode
         tomli_w.dump({"version": KEYS_VERSION, **table}, output)
 
 

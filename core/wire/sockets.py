@@ -4,6 +4,8 @@ import contextlib
 import ipaddress
 import logging
 import re
+import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -12,12 +14,15 @@ import zmq
 from zmq.utils import z85
 
 from ..errors import BadInput
+from ..system.files import HAS_SOCKET_FILES
 from . import keys
 from .messages import MAX_MESSAGE_BYTES
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
 _TCP = re.compile(r"(?:tcp://)?(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]+):(\d{1,5})")
+#: A private address on TCP ends in its server's public key, without which nobody gets an answer.
+_SECRET = re.compile(r"#([0-9a-f]{64})$")
 _DOMAIN = "photoloop"
 _log = logging.getLogger(__name__)
 
@@ -26,7 +31,7 @@ def endpoint(address: str) -> str:
     """The ZeroMQ form of HOST:PORT or ipc://PATH."""
     if address.startswith("ipc://"):
         return address
-    match = _TCP.fullmatch(address.strip())
+    match = _TCP.fullmatch(_SECRET.sub("", address.strip()))
     if not match or int(match[2]) > 65535:
         raise BadInput(f"{address!r} is not an address; write HOST:PORT, such as 127.0.0.1:5570")
     host = "127.0.0.1" if match[1].lower() == "localhost" else match[1]
@@ -53,6 +58,8 @@ def require_reachable(address: str, key: Path | None) -> keys.ClientKey | None:
 def connect(address: str, key: Path | None = None, linger_ms: int = 0) -> Socket:
     """A DEALER socket to the server at `address`."""
     credentials = require_reachable(address, key)
+    if secret := _SECRET.search(address):
+        credentials = keys.ClientKey(*zmq.curve_keypair(), z85.encode(bytes.fromhex(secret[1])))
     socket: Socket = zmq.Context.instance().socket(zmq.DEALER)
     socket.linger, socket.maxmsgsize, socket.ipv6 = linger_ms, MAX_MESSAGE_BYTES, "[" in address
     try:
@@ -80,19 +87,15 @@ def listening(
     if address.startswith("ipc://") and Path(address.removeprefix("ipc://")).exists():
         raise BadInput(f"cannot listen on {address}: it exists, and ZeroMQ would delete it")
     with contextlib.ExitStack() as stack:
-        context = stack.enter_context(zmq.Context())  # its own: a context has one authenticator
-        socket = context.socket(zmq.ROUTER)
-        stack.callback(socket.close)
-        socket.linger, socket.maxmsgsize, socket.ipv6 = 100, max_bytes, "[" in address
-        socket.sndhwm = socket.rcvhwm = backlog
-        socket.tcp_keepalive = 1  # so that a peer whose machine vanished is forgotten
+        socket = stack.enter_context(_router(max_bytes, backlog))
+        socket.ipv6 = "[" in address
         try:
             if key_folder:
                 socket.curve_secretkey = keys.server_secret(key_folder)
                 socket.curve_server = True
                 socket.zap_domain = _DOMAIN.encode()
                 socket.zap_enforce_domain = True  # without the authenticator, admit nobody
-                stack.enter_context(_authenticating(context, key_folder))
+                stack.enter_context(_authenticating(socket.context, key_folder))
             socket.bind(endpoint(address))
         except zmq.ZMQError as error:
             raise BadInput(
@@ -100,6 +103,57 @@ def listening(
             ) from None
         if address.startswith("ipc://"):
             stack.callback(Path(address.removeprefix("ipc://")).unlink, missing_ok=True)
+        yield socket
+
+
+@contextlib.contextmanager
+def listening_privately(
+    max_bytes: int = MAX_MESSAGE_BYTES, backlog: int = 1000
+) -> Iterator[tuple[Socket, str]]:
+    """A ROUTER socket that other users of this computer cannot use, and its address.
+
+    Where it cannot be a file in a private folder, the address holds a secret.
+    """
+    with _router(max_bytes, backlog) as socket:
+        address = _bind_file(socket) or _bind_with_secret(socket)
+        try:
+            yield socket, address
+        finally:
+            remove_private(address)
+
+
+def remove_private(address: str) -> None:
+    """Leave nothing of `listening_privately` on the disk."""
+    if address.startswith("ipc://"):
+        shutil.rmtree(Path(address.removeprefix("ipc://")).parent, ignore_errors=True)
+
+
+def _bind_file(socket: Socket) -> str | None:
+    if not HAS_SOCKET_FILES:
+        return None
+    address = f"ipc://{tempfile.mkdtemp(prefix='photoloop-')}/socket"
+    try:
+        socket.bind(address)
+    except zmq.ZMQError:  # the path is too long for a socket
+        remove_private(address)
+        return None
+    return address
+
+
+def _bind_with_secret(socket: Socket) -> str:
+    public, socket.curve_secretkey = zmq.curve_keypair()
+    socket.curve_server = True
+    socket.bind("tcp://127.0.0.1:*")
+    return f"{bound_address(socket)}#{z85.decode(public).hex()}"
+
+
+@contextlib.contextmanager
+def _router(max_bytes: int, backlog: int) -> Iterator[Socket]:
+    # A context of its own, since each has one authenticator.
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
+        socket.linger, socket.maxmsgsize = 100, max_bytes
+        socket.sndhwm = socket.rcvhwm = backlog
+        socket.tcp_keepalive = 1  # so that a peer whose machine vanished is forgotten
         yield socket
 
 

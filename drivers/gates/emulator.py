@@ -1,22 +1,21 @@
-"""A process that plays a gate board on a pseudo-terminal."""
+"""A process that plays a gate board on a virtual port."""
 
-import os
 import time
-import tty
 
 from ...core.system.processes import announce, exit_with_parent
+from ..virtual_port import VirtualPort
 from .board import Board
+
+IDLE_S = 1.0
 
 
 def main() -> None:
     exit_with_parent()
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    announce(os.ttyname(theirs))
-    board = Board()
+    port, board = VirtualPort(), Board()
+    announce(port.name)
     while True:
         # The outputs can only be seen in a reply, and `receive` checks the watchdog first.
-        os.write(ours, board.receive(os.read(ours, 4096), time.perf_counter()))
+        port.write(board.receive(port.read(IDLE_S), time.perf_counter()), IDLE_S)
 
 
 if __name__ == "__main__":

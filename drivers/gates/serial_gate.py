@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ...core.errors import BadInput, Fault
 from ...core.system.processes import Child
-from ..port import Port
+from ..port import Port, public_name
 from . import protocol
 from .base import Cancelled, Gate, Rate, never, require_wanted
 from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, BoardState, Kind, Parser, encode
@@ -43,8 +43,8 @@ class SerialGate(Gate):
         baud: int | None = BAUD,
         cancelled: Cancelled = never,
     ) -> None:
-        """`baud` is None for a pseudo-terminal, which has no speed."""
-        self._name = f"the gate on {port}"
+        """`baud` is None for a virtual port, which has no speed."""
+        self._name = f"the gate on {public_name(port)}"
         self._watchdog_ms = watchdog_ms
         # Three attempts fit within the watchdog time, so a lost frame does not trip it.
         self.feed_interval_s = min(watchdog_ms / 5000, 0.1)
@@ -147,7 +147,7 @@ class SerialGate(Gate):
 
 
 class ChildGate(SerialGate):
-    """The real driver, talking to a process of ours that announces its pseudo-terminal."""
+    """The real driver, talking to a process of ours that announces its virtual port."""
 
     def __init__(self, child: Child, watchdog_ms: int, cancelled: Cancelled = never) -> None:
         self._child = child

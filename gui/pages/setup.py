@@ -1,6 +1,5 @@
 """Edit a set-up: the form, a plan on which spots are dragged, and its file."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ...core.config.check import CONFIG_VERSION, check
 from ...core.config.load import read_settings
 from ...core.config.section import Mistake
 from ...core.errors import BadInput
+from ...core.system.files import whole
 from ...core.wire.requests import live_dtype
 from .. import theme
 from ..dialogs import choose_file
@@ -80,14 +80,10 @@ class SetupPage(QWidget):
         settings = self.form.settings()
         if self.config and _checked(settings, path.absolute().parent)[0] != self.config:
             settings = self.config.to_dict()  # it names files by where they are from elsewhere
-        file = Path(os.path.realpath(path))  # a link stays a link
-        draft = file.with_name(f".draft-{os.getpid()}.toml")
         try:
-            draft.write_bytes(tomli_w.dumps({"version": CONFIG_VERSION, **settings}).encode())
-            draft.replace(file)
+            with whole(Path(os.path.realpath(path))) as draft:  # a link stays a link
+                draft.write_bytes(tomli_w.dumps({"version": CONFIG_VERSION, **settings}).encode())
         except OSError as error:
-            with contextlib.suppress(OSError):
-                draft.unlink()
             raise BadInput(f"cannot save {path}: {error.strerror}") from error
         self._name, self._kept = path.stem, self.form.settings()
         self._source.setText(path.stem)

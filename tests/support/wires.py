@@ -6,7 +6,8 @@ import threading
 import time
 
 from photoloop.drivers.gates.board import Board
-from photoloop.drivers.port import Port, Pty
+from photoloop.drivers.port import Port
+from photoloop.drivers.virtual_port import port_for_others
 
 
 class Wire:
@@ -20,7 +21,7 @@ class Wire:
         self.device = device
         self.on_request = lambda data: data
         self.on_reply = lambda request, reply: [reply]
-        self._pty = Pty()
+        self._pty = port_for_others()
         self.port = self._pty.name
         self._unplugged = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)

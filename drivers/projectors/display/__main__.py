@@ -1,4 +1,4 @@
-"""The bridge as the controller starts it: CALIBRATION SCREEN, on a pseudo-terminal."""
+"""The bridge as the controller starts it: CALIBRATION SCREEN, on a virtual port."""
 
 import sys
 import time
@@ -7,8 +7,8 @@ from ....core.calibration import Calibration
 from ....core.errors import PhotoloopError
 from ....core.system.processes import announce, exit_with_parent
 from ...gates.serial_gate import REFUSAL
-from ...port import Pty
 from ...qt import require_qt
+from ...virtual_port import VirtualPort
 
 #: If the controller dies, the black window hides the desktop while the lasers are switched off.
 LINGER_S = 5.0
@@ -23,7 +23,7 @@ def main() -> None:
         bridge = Bridge(Calibration.load(sys.argv[1]), sys.argv[2])
     except PhotoloopError as error:
         return announce(f"{REFUSAL}{error}")
-    link = Pty()
+    link = VirtualPort()
     announce(link.name)
     try:
         bridge.serve(link)

@@ -188,9 +188,9 @@ def test_an_installed_package_offers_a_rule_by_entry_point(tmp_path, monkeypatch
 def test_its_process_does_not_outlive_a_killed_controller(tmp_path, body):
     rule = with_body(tmp_path, f"print('in', file=sys.stderr, flush=True); {body}")
     script = f"""
-from photoloop.controller.policy import Policy
+from photoloop.controller.loop.policy import Policy
 from photoloop.core import load_config
-from photoloop.core.messages import Measurement
+from photoloop.core.wire.messages import Measurement
 policy = Policy(load_config(None, {{"control.rule": {rule!r}, "control.rule_timeout_s": 2}}))
 for number in range(2):
     policy.decide(Measurement(number, 0.0, [0.0] * 6, [], number - 1))

@@ -8,8 +8,8 @@ import pytest
 from photoloop.core import BadInput, Fault, load_config
 from photoloop.core.calibration import Calibration
 from photoloop.drivers.gates.protocol import Disc, Kind, Parser, encode, pack_disc
-from photoloop.drivers.port import Pty
 from photoloop.drivers.projectors.masks import Span, spans_of
+from photoloop.drivers.virtual_port import port_for_others
 from support.command import photoloop, wait_for
 from support.dmd import WHITE, expected_picture, write_pairs
 
@@ -73,7 +73,7 @@ def test_the_command_goes_black_on_silence_and_serves_the_next_run(
 
 
 def test_it_stays_black_when_its_serial_port_vanishes(screen, launch, kept, tmp_path):
-    cable = kept(Pty())
+    cable = kept(port_for_others())
     bridge = launch("dmd", write_pairs(tmp_path), "--port", cable.name)
     listening_port(bridge)
     frames = [(Kind.PLACE, pack_disc(0, Disc(0, 0, 9))), (Kind.APPLY, 1), (Kind.ARM, 10_000)]

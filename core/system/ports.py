@@ -1,0 +1,90 @@
+"""What pyserial leaves to the system: waiting for bytes, and finding out why a port is shut."""
+
+import contextlib
+import errno
+import os
+import re
+import select
+import sys
+from pathlib import Path
+
+import serial
+
+_ABSENT = "there is no such port; photoloop devices lists them"
+_HELD = "another program holds it"
+_NOT_SERIAL = "it is not a serial port"
+
+if sys.platform == "win32":
+    from .windows import poll
+
+    FAILURES: tuple[type[Exception], ...] = (OSError,)
+    EXAMPLE_PORT = "COM3"
+    _REASONS = {errno.ENOENT: _ABSENT, errno.EACCES: _HELD}
+else:
+    import termios
+
+    # termios.error is not an OSError, and pyserial lets it through when a port vanishes.
+    FAILURES: tuple[type[Exception], ...] = (OSError, termios.error)
+    EXAMPLE_PORT = "/dev/ttyACM0"
+    _REASONS = {
+        errno.ENOENT: _ABSENT,
+        errno.EACCES: "permission denied; join the group that owns it, often dialout",
+        errno.EAGAIN: _HELD,
+        errno.EBUSY: _HELD,
+        errno.EISDIR: _NOT_SERIAL,
+    }
+
+
+def await_bytes(port: serial.Serial, timeout_s: float) -> bool:
+    """Whether there is something to read, after waiting for it.
+
+    pyserial's own time-out will not do, because each change of it configures the port anew.
+    """
+    if sys.platform == "win32" and isinstance(port, serial.Serial):
+        return poll(lambda: port.in_waiting, timeout_s)
+    return bool(select.select([port], [], [], timeout_s)[0])
+
+
+def why_shut(error: Exception) -> str:
+    """What pyserial's failure to open a port means."""
+    if re.search("Could not configure port|Cannot configure port", str(error)):
+        return _NOT_SERIAL
+    # On Windows it gives the cause only as text.
+    quoted = re.search(r"Error\((\d+),", str(error))
+    number = int(quoted[1]) if quoted else getattr(error, "errno", 0)
+    return _REASONS.get(number, str(error))
+
+
+def holder(name: str) -> str | None:
+    """Another process that has the port open, as far as Linux lets us see."""
+    if sys.platform != "linux" or not os.path.exists(name):
+        return None
+    device = os.path.realpath(name)
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            files = _open_files(process)
+            # Whoever has the other end of a pseudo-terminal is the device.
+            is_device = device.startswith("/dev/pts/") and any(f.endswith("ptmx") for f in files)
+            if device in files and not is_device and int(process.name) != os.getpid():
+                return f"{(process / 'comm').read_text().strip()} (process {process.name})"
+    return None
+
+
+def _open_files(process: Path) -> set[str]:
+    files = set()
+    for descriptor in os.listdir(process / "fd"):
+        with contextlib.suppress(OSError):  # it was closed meanwhile
+            files.add(os.readlink(f"{process}/fd/{descriptor}"))
+    return files
+
+
+def open_pty() -> tuple[int, int, str] | None:
+    """A raw pseudo-terminal: the device's end, the driver's, and its name. Windows has none."""
+    if sys.platform == "win32":
+        return None
+    import tty
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    return ours, theirs, os.ttyname(theirs)
