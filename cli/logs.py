@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from logging.handlers import QueueHandler
 
+from ..core.system.console import write_error
+
 BACKLOG_LINES = 1000
 
 
@@ -25,10 +27,9 @@ def logging_to_stderr(level: str) -> Iterator[logging.Logger]:
     formatter = logging.Formatter(f"{stamp}%(levelname)s %(message)s\n")
 
     def write() -> None:
-        # Not through sys.stderr, whose lock a blocked write would hold at exit.
         while record := records.get():
             with contextlib.suppress(OSError):
-                os.write(2, formatter.format(record).encode(errors="replace"))
+                write_error(formatter.format(record))
 
     thread = threading.Thread(target=write, name="log", daemon=True)
     thread.start()

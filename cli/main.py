@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import BadInput, Fault
-from ..core.system.processes import ONE_THREAD
+from ..core.system.processes import ONE_THREAD, prepare_process
 
 _COMMANDS = Path(__file__).parent / "commands"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    prepare_process()
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     words = list(sys.argv[1:] if arguments is None else arguments)

@@ -1,8 +1,6 @@
 """What a viewer, live or frozen, costs a loop of ten spots at 500 Hz."""
 
 import contextlib
-import os
-import signal
 import sys
 import tempfile
 import time
@@ -10,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from ...controller import Client
 from ...controller.daemon.embedded import EmbeddedDaemon
@@ -54,10 +53,10 @@ def measure(quick: bool) -> Iterator[Figure]:
             try:
                 viewer.announcement()
                 spell("live")
-                os.kill(viewer.pid, signal.SIGSTOP)
+                psutil.Process(viewer.pid).suspend()
                 spell("frozen")
             finally:
-                os.kill(viewer.pid, signal.SIGCONT)
+                psutil.Process(viewer.pid).resume()
                 viewer.stop()
         samples = open_run(client.stop().folder).samples
     latency_us, overruns = 1e6 * samples["latency_s"], np.diff(samples["overruns"], prepend=0)

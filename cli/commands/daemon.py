@@ -42,9 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
         python = sys.executable.replace("%", "%%")
         print(unit.replace("/opt/photoloop/bin/python", f'"{python}"'), end="")
         return
-    from ...controller.daemon.service import listen, raise_priority, serve
+    from ...controller.daemon.service import listen, serve
     from ...controller.daemon.state_machine import StateMachine
     from ...core.runs.schema import fresh_folder
+    from ...core.system.priority import raise_priority
     from ...core.system.signals import stop_requests
     from ...core.wire.sockets import bound_address
     from ..logs import logging_to_stderr

@@ -1,7 +1,6 @@
 """Put the daemon together: the loop in this thread, and the request server beside it."""
 
 import contextlib
-import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from ...core.errors import Fault
 from ...core.system.garbage import collecting_by_hand
 from ...core.wire.requests import MAX_REQUEST_BYTES
-from ...core.wire.sockets import Socket, listening
+from ...core.wire.sockets import Socket, listening, listening_privately
 from .admission import Admission
 from .request_server import RequestServer
 from .state_machine import StateMachine
@@ -18,11 +17,16 @@ from .state_machine import StateMachine
 SWITCH_INTERVAL_S = 2e-4
 #: Messages queued for each client and direction.
 CLIENT_BACKLOG = 16
+#: Up to ten times the limit a request gets its reason; beyond that, the line is dropped.
+_MAX_BYTES = 10 * MAX_REQUEST_BYTES
 
 
 def listen(address: str, keys: Path | None = None) -> contextlib.AbstractContextManager[Socket]:
-    # Up to ten times the limit a request gets its reason; beyond that, the line is dropped.
-    return listening(address, keys, 10 * MAX_REQUEST_BYTES, CLIENT_BACKLOG)
+    return listening(address, keys, _MAX_BYTES, CLIENT_BACKLOG)
+
+
+def listen_privately() -> contextlib.AbstractContextManager[tuple[Socket, str]]:
+    return listening_privately(_MAX_BYTES, CLIENT_BACKLOG)
 
 
 def serve(socket: Socket, machine: StateMachine, rule_files: Iterable[Path] | None) -> None:
@@ -33,17 +37,3 @@ def serve(socket: Socket, machine: StateMachine, rule_files: Iterable[Path] | No
         machine.serve(until=lambda: not server.is_listening)
         if not server.is_listening:
             raise Fault("stopped, because the daemon could no longer hear its clients")
-
-
-def raise_priority(priority: int) -> str | None:
-    """Give this thread alone real-time priority, or return a notice that says why not."""
-    try:
-        policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
-        os.sched_setscheduler(0, policy, os.sched_param(priority))
-    except (OSError, AttributeError) as error:
-        reason = getattr(error, "strerror", "this system has none")
-        return (
-            f"no real-time priority ({reason}), so the loop runs at normal priority; "
-            f"it needs LimitRTPRIO={priority} in the systemd unit, or `ulimit -r {priority}`"
-        )
-    return None

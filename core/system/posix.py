@@ -89,15 +89,16 @@ def console_events(report: Callable[[str], None]) -> Iterator[None]:
     yield
 
 
-def raise_priority(priority: int) -> str | None:
+def raise_priority(priority: int) -> tuple[str, str] | None:
+    """None, or why it was refused and the end of a sentence that gives the cure."""
     if sys.platform != "linux":
-        return "this system has none"
+        return "this system has none", ""
     try:
         policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
         os.sched_setscheduler(0, policy, os.sched_param(priority))
     except OSError as error:
         needs = f"LimitRTPRIO={priority} in the systemd unit, or `ulimit -r {priority}`"
-        return f"{error.strerror}; it needs {needs}"
+        return str(error.strerror), f"; it needs {needs}"
     return None
 
 

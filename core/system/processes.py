@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ..errors import Fault
 from . import native
+from .console import spell_out_missing_letters
 
 #: The matrices are small, so more threads only take cores from the loop.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -23,6 +24,12 @@ _WAIT_SLICE_S = 0.1
 _announcing = threading.Lock()
 
 Alarm = native.Alarm
+
+
+def prepare_process() -> None:
+    """What each of our processes does first."""
+    native.prepare_process()
+    spell_out_missing_letters()
 
 
 class Child:
@@ -134,7 +141,7 @@ def parents_pipes() -> tuple[int, int]:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    native.prepare_process()
+    prepare_process()
     native.wake_at_parents_death()
     return pipes
 

@@ -18,6 +18,8 @@ from ctypes import wintypes
 from pathlib import Path
 from typing import IO, Any
 
+from .console import write_error
+
 assert sys.platform == "win32"
 
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
@@ -119,7 +121,7 @@ def _relay(errors: IO[bytes]) -> None:
     with errors:
         for line in errors:
             with contextlib.suppress(OSError):
-                os.write(2, line.decode(errors="replace").encode("oem", "replace"))
+                write_error(line.decode(errors="replace"))
 
 
 @functools.cache
@@ -205,11 +207,11 @@ def console_events(report: Callable[[str], None]) -> Iterator[None]:
 _handlers: list[object] = []
 
 
-def raise_priority(priority: int) -> str | None:
+def raise_priority(priority: int) -> tuple[str, str] | None:
     time_critical = 15
     if _kernel.SetThreadPriority(_THIS_THREAD, time_critical):
         return None
-    return ctypes.FormatError(ctypes.get_last_error())
+    return ctypes.FormatError(ctypes.get_last_error()), ""
 
 
 def make_private(path: Path) -> None:
