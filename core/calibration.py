@@ -130,7 +130,7 @@ class Calibration:
         if then is None or then == now:
             return self
         if then.region is None or now.region is None:
-            if (then.size, then.binning) == (now.size, now.binning):
+            if then.size == now.size:
                 return self
             raise BadInput(
                 f"it was made for {then.describe()}, and the camera now gives {now.describe()}, "

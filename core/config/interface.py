@@ -69,6 +69,16 @@ class Interface(Section):
         return Scales.of(self._value("diffusivity") * 1e-12, self._value("desorption_a"))
 
     @property
+    def temperature_k(self) -> float:
+        """As given, or else the paper's."""
+        return self._value("temperature") if self.temperature else 300.0
+
+    @property
+    def viscosity_pa_s(self) -> float:
+        """As given, or else the paper's."""
+        return 1e-3 * (self._value("viscosity") if self.viscosity else 2.0)
+
+    @property
     def is_physical(self) -> bool:
         """Whether the Marangoni number is derived from physical values."""
         return all(getattr(self, key) for key in PHYSICAL_KEYS)
