@@ -53,6 +53,13 @@ def _serial_number(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _channel(value: Any) -> int | str:
+    name = str(value).strip()
+    if type(value) not in (int, str) or not name or re.fullmatch(r"0+|-\d+", name):
+        raise BadInput(f"must be a name, or a number from 1, not {value!r:.40}")
+    return int(name) if re.fullmatch(r"\d{1,2}", name) else name
+
+
 Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
 FOLDER_SOURCES = ("vectors", "images")
 Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
@@ -107,7 +114,9 @@ class Piv(Section):
     )
     flip_v: bool = Field(False, description="the files count v against their own y")
     pair_interval: Interval | None = Field(
-        None, description="time between the two images behind a displacement in a file"
+        None,
+        description="time between the two images behind a displacement in a vector file; "
+        "images and video are then read as double frames",
     )
 
     calibration: Location | None = Field(None, description="saved map from interface to pixels")
@@ -151,6 +160,15 @@ class Piv(Section):
     properties: tuple[tuple[str, bool | int | float | str], ...] = Field(
         (), description='[["name", value], ...]: settings of a live camera, applied in order'
     )
+    channel: Annotated[int | str, BeforeValidator(_channel)] | None = Field(
+        None,
+        description='which channel of a recording shows the tracers: from 1, its name, or "red"',
+    )
+    shutter: Annotated[Literal["open", "closed"], ANY_CASE] | None = Field(
+        None,
+        description='the shutter of a Micro-Manager .cfg: "open" for the imaging lamp, '
+        '"closed" for the switching light; by default it opens at Start',
+    )
     virtual: Virtual = Field(default_factory=Virtual)
 
     @property
@@ -158,6 +176,10 @@ class Piv(Section):
         """Whether readings come at their own pace."""
         in_folder = self.source in FOLDER_SOURCES
         return self.watch if in_folder else self.source in ("micro-manager", "basler")
+
+    @property
+    def has_double_frames(self) -> bool:
+        return self.source in ("images", "video") and self.pair_interval is not None
 
     @property
     def delay_frames(self) -> float:
@@ -204,6 +226,10 @@ class Piv(Section):
         if self.source == "vectors" and self.frame_gap != 1:
             message = "applies to cameras only; for vector files, set it in the PIV software"
             yield Mistake("piv.frame_gap", message, source)
+        if self.channel and self.source not in ("images", "video"):
+            yield Mistake("piv.channel", "applies to images and video only", source)
+        if self.shutter and self.source != "micro-manager":
+            yield Mistake("piv.shutter", "applies to Micro-Manager only", source)
 
     def _loop_mistakes(self, windows: int, control: Control) -> Iterator[Mistake]:
         source = ("piv.source", "piv.watch")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from ...core.config import Config
-from ...core.errors import Fault, PhotoloopError
+from ...core.errors import BadInput, Fault, PhotoloopError
 
 MAX_BUFFER_BYTES = 256_000_000
 GRAB_TIMEOUT_S = 0.05
@@ -28,10 +28,27 @@ class Frame(NamedTuple):
     time_s: float
     number: int
     arrived_s: float = 0.0
+    #: It must not be compared with the frame before, although none was lost between them.
+    starts_anew: bool = False
+
+
+class CameraInfo(NamedTuple):
+    """What a source knows of its camera. `region` is (left, top, width, height), unbinned."""
+
+    model: str = ""
+    serial: str = ""
+    bits: int | None = None
+    region: tuple[int, int, int, int] | None = None
+    binning: tuple[int, int] = (1, 1)
 
 
 class Camera(ABC):
     """Made from a Config. Raises BadInput or Fault, nothing else."""
+
+    info = CameraInfo()
+    exposure_s: float | None = None
+    #: For frames that a run recorded, the time on their clock at which that run began.
+    zero_s: float | None = None
 
     def __init__(self) -> None:
         self.notices: list[str] = []
@@ -39,6 +56,13 @@ class Camera(ABC):
     @abstractmethod
     def read(self, timeout_s: float = 0.0) -> Frame | None:
         """The oldest unread frame. None if a recording has ended, or if none comes in time."""
+
+    def begin(self) -> None:  # noqa: B027 (most cameras control no light)
+        """The user has read the notices, and started. Safe to repeat."""
+
+    def set_exposure(self, exposure_s: float) -> float:
+        """Change the exposure while it runs. Returns the one that the camera took."""
+        raise BadInput("this source of frames has no exposure to set")
 
     def close(self) -> None:  # noqa: B027 (a folder holds nothing)
         """Never raises, and is safe to repeat."""
@@ -50,7 +74,7 @@ class LiveCamera(Camera):
     def __init__(self, config: Config) -> None:
         super().__init__()
         #: The buffer holds enough frames for a reading, if memory allows.
-        self.depth = config.piv.frame_gap + config.piv.average + 16
+        self.capacity = config.piv.frame_gap + config.piv.average + 16
         self._frames: deque[Frame] = deque()
         self._news = threading.Condition()
         self._failure: PhotoloopError | None = None
@@ -94,7 +118,7 @@ class LiveCamera(Camera):
                 self._news.notify()
 
     def _store(self, frame: Frame) -> None:
-        room = min(self.depth, max(2, MAX_BUFFER_BYTES // frame.image.nbytes))
+        room = min(self.capacity, max(2, MAX_BUFFER_BYTES // frame.image.nbytes))
         with self._news:
             self._frames.append(frame)
             while len(self._frames) > room:

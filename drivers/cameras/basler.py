@@ -1,15 +1,18 @@
 """Basler cameras, through pypylon."""
 
+import contextlib
 import os
+import re
 import time
 from typing import Any
 
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
-from .base import Frame, LiveCamera, seconds
+from .base import CameraInfo, Frame, LiveCamera, seconds
 
 #: What a camera without a frame counter reports.
 _NO_BLOCK_ID = 2**64 - 1
+_EXPOSURE = "ExposureTime", "ExposureTimeAbs"
 
 
 class Basler(LiveCamera):
@@ -28,6 +31,7 @@ class Basler(LiveCamera):
             self._camera = pylon.InstantCamera(self._device(config.piv.camera))
             self._camera.Open()
             self._configure(config)
+            self.info, self.exposure_s = self._describe(), self._exposure_s()
             # GigE cameras state the rate of their clock; the others count nanoseconds.
             ticks = self._node("GevTimestampTickFrequency")
             self._tick_s = 1 / ticks.GetValue() if ticks else 1e-9
@@ -52,12 +56,15 @@ class Basler(LiveCamera):
             image, block, ticks = result.Array, result.BlockID, result.TimeStamp
         finally:
             result.Release()
-        if image.ndim != 2:
-            raise Fault('the camera sends colour; add ["PixelFormat", "Mono8"] to piv.properties')
         # The counter of a GigE camera starts again after 65535.
         self._number += 1 if block == _NO_BLOCK_ID else max(1, block - self._block)
         self._block = block
         return Frame(image, ticks * self._tick_s if ticks else time.perf_counter(), self._number)
+
+    def set_exposure(self, exposure_s: float) -> float:
+        self._set("piv.exposure", exposure_s * 1e6, *_EXPOSURE)
+        self.exposure_s = self._exposure_s()
+        return self.exposure_s
 
     def release(self) -> None:
         self._camera.StopGrabbing()
@@ -78,7 +85,7 @@ class Basler(LiveCamera):
     def _configure(self, config: Config) -> None:
         piv = config.piv
         if exposure_s := seconds(config, piv.exposure):
-            self._set("piv.exposure", exposure_s * 1e6, "ExposureTime", "ExposureTimeAbs")
+            self.set_exposure(exposure_s)
         interval_s = (piv.frame_interval or config.control.longest_period) * config.scales.time_s
         self._set("piv.frame_interval", True, "AcquisitionFrameRateEnable")
         rate = "AcquisitionFrameRate", "AcquisitionFrameRateAbs"
@@ -86,9 +93,32 @@ class Basler(LiveCamera):
         for name, value in piv.properties:
             self._set("piv.properties", value, name)
 
+    def _describe(self) -> CameraInfo:
+        # A Bayer mosaic has the shape of a grey picture, and its fixed pattern reads as rest.
+        pixel_format = self._get("", "PixelFormat")
+        if not (grey := re.match(r"Mono(\d+)", pixel_format)):
+            raise BadInput(
+                f"the camera sends colour ({pixel_format}); "
+                'add ["PixelFormat", "Mono8"] to piv.properties'
+            )
+        across, down = (self._get(1, f"Binning{way}") for way in ("Horizontal", "Vertical"))
+        left, top, width, height = (
+            self._get(0, name) for name in ("OffsetX", "OffsetY", "Width", "Height")
+        )
+        region = left * across, top * down, width * across, height * down
+        device = self._camera.GetDeviceInfo()
+        model, serial = device.GetModelName(), device.GetSerialNumber()
+        return CameraInfo(model, serial, int(grey[1]), region, (across, down))
+
+    def _exposure_s(self) -> float:
+        return self._get(0.0, *_EXPOSURE) / 1e6
+
+    def _get(self, default: Any, *names: str) -> Any:
+        node = self._node(*names)
+        return default if node is None else node.GetValue()
+
     def _set(self, key: str, value: Any, *names: str) -> None:
-        """Camera generations name one setting differently, so take the first that exists."""
-        node = next(filter(None, map(self._node, names)), None)
+        node = self._node(*names)
         if node is None:
             raise BadInput(f"{key}: the camera has no setting {names[0]}")
         try:
@@ -96,14 +126,16 @@ class Basler(LiveCamera):
         except Exception as error:  # GenICam has a type for each way to refuse
             raise BadInput(f"{key}: {names[0]} cannot be {value}: {_brief(error)}") from None
 
-    def _node(self, name: str) -> Any:
+    def _node(self, *names: str) -> Any:
+        """Camera generations name one setting differently, so take the first that exists."""
         from pypylon import genicam
 
-        try:
-            node = self._camera.GetNodeMap().GetNode(name)
-            return node if genicam.IsAvailable(node) else None
-        except genicam.GenericException:
-            return None
+        for name in names:
+            with contextlib.suppress(genicam.GenericException):
+                node = self._camera.GetNodeMap().GetNode(name)
+                if genicam.IsAvailable(node):
+                    return node
+        return None
 
 
 def _brief(error: Exception) -> str:

@@ -131,7 +131,7 @@ class WatchedImages(LiveCamera):
 
     def grab(self, timeout_s: float) -> Frame | None:
         arrivals = self._watcher.arrivals(0.0 if self._is_behind else timeout_s)
-        for index in range(max(0, len(arrivals) - self.depth), len(arrivals)):
+        for index in range(max(0, len(arrivals) - self.capacity), len(arrivals)):
             if (image := self._whole_image(arrivals[index])) is not None:
                 for older in arrivals[: index + 1]:
                     self._watcher.done(older)

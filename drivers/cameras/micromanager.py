@@ -1,12 +1,16 @@
 """Any camera that Micro-Manager drives, through pymmcore-plus."""
 
+import contextlib
 import os
+import re
+import threading
 import time
 from pathlib import Path
 
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
-from .base import Frame, LiveCamera, seconds
+from .base import CameraInfo, Frame, LiveCamera, seconds
+from .timing import SteadyClock
 
 IDLE_S = 0.0005
 
@@ -20,10 +24,16 @@ class MicroManager(LiveCamera):
         except ImportError:
             message = "Micro-Manager needs an extra: pip install 'photoloop[micro-manager]'"
             raise BadInput(message) from None
-        self._core, self._number = CMMCorePlus(), -1
+        self._core, self._number, self._count = CMMCorePlus(), -1, -1
+        self._clock = SteadyClock(self.notices)
+        self._shutter, self._opens_at_start = "", False
+        #: Held while the acquisition is stopped on purpose.
+        self._acquiring = threading.Lock()
         try:
             self._load(config)
+            self._take_shutter(config.piv.shutter)
             self._configure(config)
+            self.info, self.exposure_s = self._describe(), self._core.getExposure() / 1e3
             self._core.startContinuousSequenceAcquisition(0)  # cameras ignore this interval
         except (RuntimeError, OSError, ValueError) as error:
             self.close()
@@ -34,23 +44,91 @@ class MicroManager(LiveCamera):
 
     def grab(self, timeout_s: float) -> Frame | None:
         deadline_s = time.perf_counter() + timeout_s
-        while not self._core.getRemainingImageCount():
-            if not self._core.isSequenceRunning():
-                raise Fault("the Micro-Manager camera has stopped")
+        while True:
+            with self._acquiring:
+                if self._core.getRemainingImageCount():
+                    return self._pop()
+                if not self._core.isSequenceRunning():
+                    raise Fault("the Micro-Manager camera has stopped")
             if time.perf_counter() > deadline_s:
                 return None
             time.sleep(IDLE_S)
-        image, notes = self._core.popNextImageAndMD()
-        grey = image[..., :3].sum(axis=-1, dtype="float32") if image.ndim == 3 else image
-        # The count starts again when Micro-Manager's own buffer overflows.
-        self._number = max(self._number + 1, int(notes.get("ImageNumber", 0)))
-        return Frame(grey, float(notes["ElapsedTime-ms"]) / 1e3, self._number)
+
+    def begin(self) -> None:
+        if self._opens_at_start:
+            self._opens_at_start = False
+            try:
+                self._core.setShutterOpen(self._shutter, True)
+            except RuntimeError as error:
+                raise Fault(f"cannot open the shutter {self._shutter}: {error}") from None
+
+    def set_exposure(self, exposure_s: float) -> float:
+        """Many adapters take a new exposure only between two acquisitions."""
+        try:
+            with self._acquiring:
+                self._core.stopSequenceAcquisition()
+                try:
+                    self._core.setExposure(exposure_s * 1e3)
+                finally:
+                    self._clock.restart()
+                    self._core.startContinuousSequenceAcquisition(0)
+                self.exposure_s = self._core.getExposure() / 1e3
+        except (RuntimeError, ValueError) as error:
+            raise BadInput(f"piv.exposure cannot be {exposure_s * 1e3:g} ms: {error}") from None
+        return self.exposure_s
 
     def release(self) -> None:
-        try:
-            self._core.stopSequenceAcquisition()
-        finally:
-            self._core.unloadAllDevices()
+        with contextlib.ExitStack() as last_steps:  # each is tried, whichever fails
+            last_steps.callback(self._core.unloadAllDevices)
+            last_steps.callback(self._core.stopSequenceAcquisition)
+            if self._shutter:
+                self._core.setShutterOpen(self._shutter, False)
+
+    def _pop(self) -> Frame:
+        image, notes = self._core.popNextImageAndMD()
+        grey = image[..., :3].mean(axis=-1, dtype="float32") if image.ndim == 3 else image
+        # The count starts again with each acquisition, and when Micro-Manager's buffer overflows.
+        count, before = int(notes.get("ImageNumber", 0)), self._count
+        self._count, self._number = count, self._number + max(1, count - before)
+        time_s = self._clock(float(notes["ElapsedTime-ms"]) / 1e3, max(1, count - before))
+        return Frame(grey, time_s, self._number)
+
+    def _take_shutter(self, wanted: str | None) -> None:
+        """Left to itself, Micro-Manager opens the shutter as soon as the camera runs."""
+        core = self._core
+        self._shutter, is_automatic = core.getShutterDevice(), core.getAutoShutter()
+        core.setAutoShutter(False)
+        if self._shutter and wanted:
+            core.setShutterOpen(self._shutter, wanted == "open")
+        elif self._shutter and is_automatic:
+            self._opens_at_start = True
+            self.notices.append(
+                f'the Micro-Manager shutter "{self._shutter}" opens when the run starts. Set '
+                'piv.shutter = "open" if it is the imaging lamp, or "closed" if it is the '
+                "switching light"
+            )
+        elif wanted == "open":
+            raise BadInput("piv.shutter: the Micro-Manager configuration chooses no shutter")
+        else:
+            self._shutter = ""  # the configuration leaves it to the user
+
+    def _describe(self) -> CameraInfo:
+        """Adapters name their properties freely; these are the usual names."""
+        core, camera = self._core, self._core.getCameraDevice()
+        names = {
+            re.sub(r"\W", "", name).lower(): name for name in core.getDevicePropertyNames(camera)
+        }
+
+        def stated(*keys: str) -> str:
+            return next((core.getProperty(camera, names[key]) for key in keys if key in names), "")
+
+        model = stated("cameraname", "cameramodel", "model") or core.getDeviceName(camera)
+        serial = stated("serialnumber", "cameraserialnumber", "cameraid")
+        factors = [int(factor) for factor in re.findall(r"\d+", stated("binning"))] or [1]
+        across, down = factors[0], factors[-1]
+        left, top, width, height = core.getROI()
+        region = left * across, top * down, width * across, height * down
+        return CameraInfo(model, serial, core.getImageBitDepth(), region, (across, down))
 
     def _load(self, config: Config) -> None:
         core, piv = self._core, config.piv
