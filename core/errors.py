@@ -13,5 +13,9 @@ class Incomplete(BadInput):
     """A file that is still being written, or whose writer stopped."""
 
 
+class InUse(Incomplete):
+    """A file that cannot be opened now, as on Windows while its writer holds it."""
+
+
 class Fault(PhotoloopError):
     """Something failed while working. The light is off and the data are kept. Exit status 1."""

@@ -82,6 +82,8 @@ class Table:
     texts: dict[int, tuple[int, str]]
     #: Whether the last row has its line end.
     terminated: bool
+    #: As it was written, since programs differ in how they write numbers.
+    first_row: str
 
 
 def read_table(text: str) -> Table:
@@ -105,7 +107,8 @@ def read_table(text: str) -> Table:
         numbers, texts = _read_cells(Rows(body.split("\n"), separator, start + 1))
     if not terminated:
         _check_last_number(body, separator)
-    return Table([line.rstrip(" \t,;|") for line in lines[:start]], numbers, texts, terminated)
+    header = [line.rstrip(" \t,;|") for line in lines[:start]]
+    return Table(header, numbers, texts, terminated, lines[start])
 
 
 def _is_content(line: str) -> bool:

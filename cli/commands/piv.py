@@ -10,6 +10,7 @@ import argparse
 import json
 import math
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,9 @@ _HEADINGS = ("spot", "x", "y", "u", "v", "peak_ratio", "correlation", "sensed", 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # Otherwise argparse takes the point in "--at -3.5,2" for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("file", type=Path, metavar="FILE", help="vector file, image or stack")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="vector file, image, stack or video"
+    )
     parser.add_argument("second", type=Path, nargs="?", metavar="SECOND_IMAGE")
     parser.add_argument(
         "--at", action="append", default=[], metavar="X,Y", help="a point; may be repeated"
@@ -51,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     import numpy as np
 
-    from ...drivers.cameras.images import is_image
+    from ...drivers.cameras.signatures import IMAGE, VIDEO, kind_of, signature
     from ...plant.piv.inspection import at_spots
 
     points = np.array([_point(text) for text in arguments.at]).reshape(-1, 2)
@@ -59,11 +62,13 @@ def run(arguments: argparse.Namespace) -> None:
         raise BadInput("--plot needs a file name that ends in .png, .pdf or .svg")
     if arguments.plot:
         require_new(arguments.plot)
-    has_images = is_image(arguments.file)
+    has_images = kind_of(signature(arguments.file)) in (IMAGE, VIDEO)
     config = _config(arguments, has_images)
     source = _open(arguments, config, has_images)
+    for notice in source.notices:
+        print(f"notice: {notice}", file=sys.stderr)
     result = {"points": source.at(points), **source.facts}
-    with_spots = bool(arguments.config or arguments.set)
+    with_spots = _has_spots(arguments)
     if with_spots:
         result["spots"] = at_spots(source, config)
     if arguments.plot:
@@ -90,11 +95,17 @@ def _point(text: str) -> tuple[float, float]:
     return x, y
 
 
+def _has_spots(arguments: argparse.Namespace) -> bool:
+    """A channel only says what to read. Any other setting asks for the velocities at the spots."""
+    keys = {assignment.partition("=")[0].strip().lower() for assignment in arguments.set}
+    return bool(arguments.config or keys - {"piv.channel"})
+
+
 def _config(arguments: argparse.Namespace, has_images: bool) -> "Config":
     from ...core.config import load_config, parse_changes
 
     # Settings given alone describe this file, so the spots need not fit a simulation's grid.
-    source = "images" if has_images and arguments.set else "vectors"  # images need a scale
+    source = "images" if has_images and _has_spots(arguments) else "vectors"  # images need a scale
     base = {"plant": {"kind": "piv"}, "piv": {"source": source, "path": str(arguments.file)}}
     return load_config(arguments.config or base, parse_changes(arguments.set))
 

@@ -178,10 +178,6 @@ class Piv(Section):
         return self.watch if in_folder else self.source in ("micro-manager", "basler")
 
     @property
-    def has_double_frames(self) -> bool:
-        return self.source in ("images", "video") and self.pair_interval is not None
-
-    @property
     def delay_frames(self) -> float:
         """How far the middle of the frames behind a reading lies before the newest."""
         gap = 0 if self.source == "vectors" else self.frame_gap
@@ -226,8 +222,8 @@ class Piv(Section):
         if self.source == "vectors" and self.frame_gap != 1:
             message = "applies to cameras only; for vector files, set it in the PIV software"
             yield Mistake("piv.frame_gap", message, source)
-        if self.channel and self.source not in ("images", "video"):
-            yield Mistake("piv.channel", "applies to images and video only", source)
+        if self.channel and self.source not in (*FOLDER_SOURCES, "video"):
+            yield Mistake("piv.channel", "applies to recordings only", source)
         if self.shutter and self.source != "micro-manager":
             yield Mistake("piv.shutter", "applies to Micro-Manager only", source)
 

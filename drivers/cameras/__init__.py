@@ -19,6 +19,10 @@ def open_camera(config: Config) -> Camera:
         from .video import Video
 
         return Video(config)
-    from .images import open_images
+    if piv.watch:
+        from .watched_images import WatchedImages
 
-    return open_images(config)
+        return WatchedImages(config)
+    from .images import Images
+
+    return Images(config)

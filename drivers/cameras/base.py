@@ -134,11 +134,15 @@ class Numbering:
         self._stamp: float | None = None
         self._number = -1
 
+    @property
+    def usual_step(self) -> float:
+        return statistics.median_low(self._steps) if self._steps else 1.0
+
     def __call__(self, stamp: float | None) -> int:
         frames = 1
         if stamp is not None and self._stamp is not None and stamp > self._stamp:
             self._steps.append(stamp - self._stamp)
-            frames = max(1, round(self._steps[-1] / statistics.median_low(self._steps)))
+            frames = max(1, round(self._steps[-1] / self.usual_step))
         self._stamp = stamp
         self._number += frames
         return self._number

@@ -1,204 +1,194 @@
-"""Frames from image files: a stack, a finished folder, or a folder that is being written."""
+"""Frames from finished image files: a stack, a folder of frames or of stacks, or a run's own."""
 
 import contextlib
-import json
-import re
-import warnings
-from collections.abc import Iterator
+import functools
+import itertools
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 from ...core.config import Config
 from ...core.errors import BadInput
-from .base import Camera, Frame, LiveCamera, Numbering, seconds
-from .series import counter_step, frame_numbers, list_series, name_filter
-from .watcher import Arrival, Watcher
+from ...core.runs.frames import FRAMES_FOLDER
+from ...core.runs.schema import RUN_FILE
+from .base import Frame
+from .pixels import Channel, ChannelError, lossy_notice, read_picture
+from .recording import Recording
+from .series import PAIRS, Series, list_series, name_filter, names_in, natural_order
+from .signatures import JPEG, TIFF, signature
+from .tiff import TiffStack
+from .timing import StoredFrame, timed
 
-SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".pgm", ".jpg", ".jpeg")
-MAX_PIXELS = 80_000_000
-NO_INTERVAL = 'does not say when its frames were taken; set piv.frame_interval, such as "10 ms"'
+SUFFIXES = (".tif", ".tiff", ".btf", ".stk", ".png", ".bmp", ".pgm", ".jpg", ".jpeg")
+TWO_FRAMES = (
+    "{} holds several frames: two, like a double frame. If it is one, set piv.pair_interval; "
+    "if not, set piv.path to that one file"
+)
 
-_FORMATS = ("TIFF", "PNG", "BMP", "PPM", "JPEG")
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"BM", b"P5", b"\xff\xd8\xff")
-_DESCRIPTION_TAG, _MICRO_MANAGER_TAG = 270, 51123
-
-
-def is_image(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4).startswith(_SIGNATURES)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+StoredFrames = Generator[StoredFrame, None, None]
 
 
-def read_image(path: Path, page: int = 0) -> NDArray[Any]:
-    """The grey values at their full depth, as (rows, columns)."""
-    with _explained(path), path.open("rb") as file, Image.open(file, formats=_FORMATS) as picture:
-        if page and not _seek(picture, page):
-            raise BadInput(f"{path} holds one image only; give a second one")
-        return _grey(picture)
+def frames_in(path: Path, channel: Channel, in_pairs: bool, notices: list[str]) -> StoredFrames:
+    """Those of one file, of any format."""
+    head = signature(path)
+    if head.startswith(TIFF):
+        yield from TiffStack(path, channel, in_pairs, notices).frames()
+        return
+    if head.startswith(JPEG):
+        notices.append(lossy_notice(path.name, "JPEG"))
+    yield StoredFrame(functools.partial(read_picture, path, channel), 0)
 
 
-def open_images(config: Config) -> Camera:
-    if config.piv.watch:
-        return WatchedImages(config)
-    return Stack(config) if Path(config.piv.path or "").is_file() else ImageFolder(config)
+def read_image(
+    path: Path, channel: Channel = None, notices: list[str] | None = None
+) -> NDArray[Any]:
+    """The grey values of a file's first frame at their full depth, as (rows, columns)."""
+    with contextlib.closing(
+        frames_in(path, channel, False, [] if notices is None else notices)
+    ) as frames:
+        if (first := next(frames, None)) is None or (image := first.read()) is None:
+            raise BadInput(f"{path} holds no image")
+        return image
 
 
-class Stack(Camera):
-    """The pages of a TIFF, timed by Micro-Manager's or ImageJ's notes unless configured."""
+class Images(Recording):
+    """`usual_s` times the frames if nothing else does; without it they are then refused."""
 
-    def __init__(self, config: Config) -> None:
-        super().__init__()
-        self._path = Path(config.piv.path or "")
-        self._interval_s = seconds(config, config.piv.frame_interval)
-        self._numbering, self._page = Numbering(), 0
-        with _explained(self._path):
-            self._picture = Image.open(self._path, formats=_FORMATS)
-        if self._interval_s is None and self._stamp_s() is None:
-            self._interval_s = _imagej_interval_s(str(self._tag(_DESCRIPTION_TAG)))
-            if self._interval_s is None:
-                self.close()
-                raise BadInput(f"{self._path} {NO_INTERVAL}")
-
-    def read(self, timeout_s: float = 0.0) -> Frame | None:
-        with _explained(self._path):
-            if not _seek(self._picture, self._page):
-                return None
-            image, stamp_s = _grey(self._picture), self._stamp_s()
-        self._page += 1
-        number = self._numbering(stamp_s)
-        time_s = number * self._interval_s if self._interval_s else stamp_s
-        if time_s is None:
-            raise BadInput(f"page {self._page} of {self._path} {NO_INTERVAL}")
-        return Frame(image, time_s, number)
+    def __init__(self, config: Config, usual_s: float | None = None) -> None:
+        super().__init__(config)
+        self._channel = config.piv.channel
+        path = Path(config.piv.path or "")
+        if (path / RUN_FILE).is_file():
+            if not (path := path / FRAMES_FOLDER).is_dir():
+                raise BadInput(f"the run {path.parent} holds no frames; they need record.frames")
+        series = Series([path], [0]) if path.is_file() else self._list(path, config.piv.pattern)
+        first, stack = series.files[0], None
+        if signature(first).startswith(TIFF):
+            with contextlib.suppress(*([] if len(series.files) == 1 else [BadInput])):
+                stack = TiffStack(first, self._channel, bool(self.pair_s), [])
+                stack.close()
+        self._stored = self._from_series(series, stack)
+        stated_s = stack and stack.interval_s
+        if stack and stack.is_from_run and not self.interval_s:
+            self.zero_s = 0.0
+            self.play(_as_stored(self._stored))
+        elif self.pair_s:  # the steps within and between pairs differ, so stamps show no loss
+            usual_s = config.control.longest_period * config.scales.time_s / 2
+            self.play(_as_stored(self._stored, stated_s or usual_s))
+        else:
+            self.play(timed(self._stored, self.interval_s, stated_s or usual_s, path, self.notices))
 
     def close(self) -> None:
-        self._picture.close()
+        self._stored.close()
 
-    def _tag(self, number: int) -> Any:
-        return getattr(self._picture, "tag_v2", {}).get(number, "")
+    def _list(self, folder: Path, pattern: str | None) -> Series:
+        # A program that starts a new file every few GB names them NAME, NAME_1, NAME_2, ...
+        names = sorted(names_in(folder, name_filter(pattern, SUFFIXES)), key=natural_order)
+        shortest = min(names, key=len, default="")
+        stem = Path(shortest).stem.removesuffix(".ome")
+        if names and all(name.startswith(stem) for name in names):
+            if not stem[-1:].isdigit() or not any(n[len(stem)].isdigit() for n in names):
+                names.sort(key=lambda name: name != shortest)
+                if self._count(folder / shortest) > 2:
+                    return Series([folder / name for name in names], list(range(len(names))))
+        series = list_series(folder, pattern, SUFFIXES, self.notices, self._channel)
+        if series.is_paired and not self.pair_s:
+            raise BadInput(PAIRS.format(folder, *(file.name for file in series.files[:2])))
+        if series.restarts:
+            self.notices.append(
+                f"the count in the names starts again at {min(series.restarts).name}; "
+                "frames are not compared across such a break"
+            )
+        self._channel = None if series.is_one_channel else self._channel
+        return series
 
-    def _stamp_s(self) -> float | None:
-        notes = self._tag(_MICRO_MANAGER_TAG)
+    def _count(self, path: Path) -> int:
+        """How many frames a file has, up to three. A damaged one counts as a lost frame."""
         try:
-            notes = json.loads(notes[0] if isinstance(notes, tuple) else notes)
-            return float(notes["ElapsedTime-ms"]) / 1e3
-        except (ValueError, LookupError, TypeError):
-            return None
+            with contextlib.closing(
+                frames_in(path, self._channel, bool(self.pair_s), [])
+            ) as frames:
+                return len(list(itertools.islice(frames, 3)))
+        except ChannelError:
+            raise
+        except BadInput:
+            return 1
 
+    def _from_series(self, series: Series, first: TiffStack | None) -> StoredFrames:
+        files, in_pairs = series.files, bool(self.pair_s)
+        if len(files) == 1 or (first and first.files - {files[0].resolve()}):
+            covered = {files[0].resolve(), *(first.files if first else ())}
+            if stray := next((file for file in files if file.resolve() not in covered), None):
+                raise BadInput(
+                    f"{files[0].name} and {stray.name} belong to different recordings; "
+                    "set piv.path to one of them"
+                )
+            return frames_in(files[0], self._channel, in_pairs, self.notices)
+        count = self._count(files[0])
+        if count > 2 or (first and first.is_from_run):
+            return self._from_stacks(series)
+        if count == 2 and not in_pairs:
+            raise BadInput(TWO_FRAMES.format(files[0]))
+        return self._from_files(series, max(count, 1))
 
-class ImageFolder(Camera):
-    def __init__(self, config: Config) -> None:
-        super().__init__()
-        folder = Path(config.piv.path or "")
-        files = list_series(folder, config.piv.pattern, SUFFIXES, self.notices)
-        if _is_stack(files[0]):
-            raise BadInput(f"{files[0]} holds several frames; set piv.path to that one file")
-        interval_s = seconds(config, config.piv.frame_interval)
-        if interval_s is None:
-            raise BadInput(f"{folder} {NO_INTERVAL}")
-        self._interval_s = interval_s
-        self._files = zip(files, frame_numbers(files), strict=True)
+    def _from_files(self, series: Series, frames_each: int) -> StoredFrames:
+        notices = self.notices
+        for path, number in zip(series.files, series.numbers, strict=True):
+            frames = frames_in(path, self._channel, bool(self.pair_s), notices)
+            found = self._unless_damaged(functools.partial(list, itertools.islice(frames, 3))) or []
+            if len(found) > frames_each:
+                raise BadInput(f"{path} holds several frames; set piv.path to that one file")
+            for half, frame in enumerate(found):
+                yield frame._replace(
+                    read=functools.partial(self._unless_damaged, frame.read),
+                    index=frames_each * number + half,
+                    starts_anew=path in series.restarts,
+                )
+            notices = []  # what holds for each file is said once
 
-    def read(self, timeout_s: float = 0.0) -> Frame | None:
-        for path, number in self._files:
-            try:
-                return Frame(read_image(path), number * self._interval_s, number)
-            except BadInput as error:  # it then counts as a dropped frame
-                self.notices.append(str(error))
-        return None
+    def _from_stacks(self, series: Series) -> StoredFrames:
+        """Only times that go on from one file to the next show that no pause lay between them."""
+        last: StoredFrame | None = None
+        has_warned = False
+        for path in series.files:
+            frames = frames_in(path, self._channel, bool(self.pair_s), [] if last else self.notices)
+            with contextlib.closing(frames):
+                if (first := next(frames, None)) is None:
+                    continue
+                shift, shift_s = (last.index + 1 if last else 0) - first.index, 0.0
+                last_s, first_s = last and last.stamp_s, first.stamp_s
+                goes_on = last_s is not None and first_s is not None and first_s > last_s
+                if last and not (goes_on or first.starts_anew):
+                    first = first._replace(starts_anew=True)
+                    if last_s is not None and first_s is not None:
+                        shift_s = last_s * (1 + 1 / max(last.index, 1)) - first_s
+                    if not has_warned:
+                        has_warned = True
+                        self.notices.append(
+                            f"nothing says that {path.name} follows the file before without a "
+                            "pause, so frames are not compared from one file to the next"
+                        )
+                for frame in itertools.chain([first], frames):
+                    stamp_s = None if frame.stamp_s is None else frame.stamp_s + shift_s
+                    last = frame._replace(index=frame.index + shift, stamp_s=stamp_s)
+                    yield last
 
-
-class WatchedImages(LiveCamera):
-    """A file's time of writing says little about its exposure, so frames are timed by count."""
-
-    def __init__(self, config: Config) -> None:
-        super().__init__(config)
-        piv = config.piv
-        self._interval_s = seconds(config, piv.frame_interval) or 0.0
-        self._settle_s = piv.settle_s
-        self._numbering, self._counter, self._name = Numbering(), 0, ""
-        accepts = name_filter(piv.pattern, SUFFIXES)
-        self._watcher = Watcher(Path(piv.path or ""), accepts, piv.polling)
-        self._image: NDArray[Any] = np.empty(0)
-        self._is_behind = False
-        self.start()
-
-    def grab(self, timeout_s: float) -> Frame | None:
-        arrivals = self._watcher.arrivals(0.0 if self._is_behind else timeout_s)
-        for index in range(max(0, len(arrivals) - self.capacity), len(arrivals)):
-            if (image := self._whole_image(arrivals[index])) is not None:
-                for older in arrivals[: index + 1]:
-                    self._watcher.done(older)
-                name = arrivals[index].path.name
-                if name == self._name and np.array_equal(image, self._image):
-                    return None  # only its date was set, and a frame twice would read as rest
-                self._counter += counter_step(self._name, name) or index + 1
-                self._name, self._image, self._is_behind = name, image, True
-                number = self._numbering(self._counter)
-                return Frame(image, number * self._interval_s, number)
-        self._is_behind = False
-        return None
-
-    def release(self) -> None:
-        self._watcher.close()
-
-    def _whole_image(self, arrival: Arrival) -> NDArray[Any] | None:
-        # A writer may size its file first and fill it later, so wait until it lets go.
-        if arrival.problem or (arrival.is_open and arrival.quiet_s < self._settle_s):
-            return None
+    def _unless_damaged(self, read: Callable[[], Any]) -> Any:
         try:
-            image = read_image(arrival.path)
-        except BadInput as error:
-            arrival.problem = str(error)
+            return read()
+        except ChannelError:
+            raise
+        except BadInput as error:  # it then counts as a dropped frame
+            self.notices.append(f"a frame is left out: {error}")
             return None
-        return image if arrival.is_unchanged() else None
 
 
-@contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about odd or cut tags
-            yield
-    except BadInput:
-        raise
-    except Exception as error:  # decoders raise many unrelated types
-        cause = getattr(error, "strerror", None) or "it is cut short, or not a usable image"
-        raise BadInput(f"cannot read {path}: {cause}") from None
-
-
-def _is_stack(path: Path) -> bool:
-    """A second page of another size is only a thumbnail."""
-    with contextlib.suppress(BadInput):
-        return bool(read_image(path, page=1).shape == read_image(path).shape)
-    return False
-
-
-def _seek(picture: Image.Image, page: int) -> bool:
-    try:
-        picture.seek(page)
-    except EOFError:
-        return False
-    return True
-
-
-def _grey(picture: Image.Image) -> NDArray[Any]:
-    if picture.width * picture.height > MAX_PIXELS:
-        raise BadInput(f"an image has more than the limit of {MAX_PIXELS:,} pixels")
-    # Converting a 16-bit image to Pillow's grey would clip it at 255.
-    is_grey = picture.mode == "L" or picture.mode.startswith(("I", "F"))
-    image = np.array(picture if is_grey else picture.convert("L"))
-    return image.astype(image.dtype.newbyteorder("="), copy=False)
-
-
-def _imagej_interval_s(description: str) -> float | None:
-    interval = re.search(r"^finterval=(\d[\d.]*(?:[eE]-?\d+)?)$", description, re.MULTILINE)
-    unit = re.search(r"^tunit=(.*)$", description, re.MULTILINE)
-    factors = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
-    factor = factors.get(unit[1] if unit else "sec", 0.0)
-    return (float(interval[1]) * factor or None) if interval else None
+def _as_stored(stored: Iterator[StoredFrame], usual_s: float | None = None) -> Iterator[Frame]:
+    """With their own times. Given `usual_s`, by their places in the files, and that far apart."""
+    for frame in stored:
+        number = frame.index if usual_s or frame.count is None else frame.count
+        time_s = frame.index * (usual_s or 0.0) if frame.stamp_s is None else frame.stamp_s
+        if (image := frame.read()) is not None:
+            yield Frame(image, time_s, number, 0.0, frame.starts_anew)

@@ -24,7 +24,7 @@ SET_INTERVAL = 'set piv.frame_interval, such as "10 ms"'
 
 
 class StoredFrame(NamedTuple):
-    """A frame of a recording, not yet read. `index` skips those that the files show to be missing."""
+    """A frame of a recording, not yet read. `index` skips those that are known to be missing."""
 
     read: Callable[[], NDArray[Any] | None]
     index: int
@@ -111,23 +111,26 @@ def _count_step(head: list[StoredFrame]) -> int:
 
 
 def _counted(stored: Iterator[StoredFrame], count_step: int) -> Iterator[tuple[StoredFrame, int]]:
-    before, number = None, 0
+    before: StoredFrame | None = None
+    number = 0
     for frame in stored:
         if before and count_step and frame.count is not None and before.count is not None:
-            number += max(frame.index - before.index, (frame.count - before.count) // count_step)
+            number += max(1, frame.index - before.index, (frame.count - before.count) // count_step)
         elif before:
-            number += frame.index - before.index
+            number += max(1, frame.index - before.index)
         yield frame, number
         before = frame
 
 
 def _usual_interval_s(numbers: NDArray[Any], stamps: NDArray[Any], is_counted: bool) -> float:
-    """Far-apart frames give it in spite of jitter, once the losses between them are counted."""
     steps = np.diff(stamps) / np.diff(numbers)
     typical_s = statistics.median_low(steps[steps > 0].tolist())
-    is_even = np.quantile(np.abs(steps / typical_s - 1), 0.5) < MAX_JITTER / 5
-    if is_even or (not is_counted and len(steps) < 4):
-        return typical_s
+    usual = steps[np.abs(steps / typical_s - 1) < 0.5]  # neither across a loss nor far too late
+    in_bursts = len(steps) - len(usual) > 2 and usual.sum() < 0.4 * steps.sum()
+    is_even = len(usual) > 0.9 * len(steps) - 1 and usual.std() < 0.02 * typical_s
+    if is_even or not (in_bursts or is_counted):
+        return float(usual.mean())
+    # Frames that are far apart give the rate in spite of jitter.
     earlier, later = np.triu_indices(len(stamps), 1)
     slopes = (stamps[later] - stamps[earlier]) / (numbers[later] - numbers[earlier])
     return float(np.median(slopes[slopes > 0]))

@@ -1,5 +1,6 @@
 """What `photoloop piv` finds in a vector file or a pair of images."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.geometry import Floats
-from ...drivers.cameras.images import read_image
+from ...drivers.cameras.images import Images, read_image
+from ...drivers.cameras.signatures import VIDEO, kind_of, signature
+from ...drivers.cameras.video import Video
 from .coordinates import View, camera_view
 from .sensors import SensingPoints
 from .vectors.coordinates import field_view, velocity_map
-from .vectors.formats import read_vectors
+from .vectors.formats import read_all_vectors
 
 #: Windows across the longer side of an image, for its summary and its plot.
 SURVEY_ACROSS = 24
@@ -24,7 +27,9 @@ class VectorFile:
     window = 0
 
     def __init__(self, path: Path) -> None:
-        self.field = field = read_vectors(path)
+        fields = read_all_vectors(path)
+        self.field = field = next(filter(None, fields))
+        self.notices = [f"this is the first of {len(fields):,} frames"] if fields[1:] else []
         self.points, self.vectors = np.stack(np.meshgrid(field.x, field.y), -1), field.vectors
         self.image = None
         about = field.about
@@ -54,17 +59,22 @@ class VectorFile:
 
 
 class ImagePair:
-    """Two files, or the first two pages of one."""
+    """Two files, or the first two frames of a stack or a video."""
 
     def __init__(self, first: Path, second: Path | None, window: int, config: Config) -> None:
         from .images.tracker import limits_of
 
-        self.image = read_image(first)
-        self._later = read_image(second) if second else read_image(first, page=1)
-        self.window, self._limits = window, limits_of(config)
         piv = config.piv
-        interval = piv.frame_interval or config.control.longest_period
-        self._apart = piv.pair_interval or interval * (piv.frame_gap if second else 1)
+        self.notices: list[str] = []
+        self.window, self._limits = window, limits_of(config)
+        self._apart = piv.frame_interval or config.control.longest_period
+        if second:
+            self.image = read_image(first, piv.channel, self.notices)
+            self._later = read_image(second, piv.channel)
+            self._apart = piv.pair_interval or self._apart * piv.frame_gap
+        else:
+            self._read_two_frames(first, config)
+        self._is_repeated = np.array_equal(self.image, self._later)
         rows, columns = self.image.shape
         if self._later.shape != self.image.shape:
             other = f"{self._later.shape[1]} x {self._later.shape[0]}"
@@ -88,6 +98,18 @@ class ImagePair:
             "y_axis": "down",
         }
 
+    def _read_two_frames(self, path: Path, config: Config) -> None:
+        piv = config.piv.model_copy(update={"path": str(path), "frame_gap": 1, "average": 1})
+        config, time_s = config.model_copy(update={"piv": piv}), config.scales.time_s
+        is_video = kind_of(signature(path)) == VIDEO
+        recording = Video(config) if is_video else Images(config, self._apart * time_s)
+        with contextlib.closing(recording):
+            first, second = recording.read(), recording.read()
+        if not (first and second):
+            raise BadInput(f"{path} holds one image only; give a second one")
+        self.image, self._later, self.notices = first.image, second.image, recording.notices
+        self._apart = max(second.time_s - first.time_s, 0.0) / time_s or self._apart
+
     def at(self, points: Floats) -> list[Facts]:
         from .images.correlator import REASONS, corners_of, correlate, cut_windows
 
@@ -96,7 +118,10 @@ class ImagePair:
             pair = (cut_windows(i, corner[None], self.window) for i in (self.image, self._later))
             pixels, ratio, correlation, status = correlate(next(pair), next(pair), self._limits)
             quality = {"peak_ratio": _finite(ratio[0]), "correlation": _finite(correlation[0])}
-            found.append(_point(point, pixels[0], REASONS[status[0]]) | quality)
+            shift, reason = pixels[0], REASONS[status[0]]
+            if self._is_repeated and np.isfinite(shift).all():
+                shift, reason = np.full(2, np.nan), "repeated frame"
+            found.append(_point(point, shift, reason) | quality)
         return found
 
     def view(self, config: Config) -> View:

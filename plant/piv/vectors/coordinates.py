@@ -53,6 +53,7 @@ def conventions(config: Config, about: Description) -> tuple[str, str, str]:
     values, problems = [], []
     for key, (meaning, choices) in examples.items():
         stated, given = getattr(about, key), getattr(config.piv, key)
+        stated = None if given and about.is_customary else stated
         if not stated and not given:
             problems.append(f"it does not state {meaning}: set piv.{key} to {choices}")
         elif stated and given and stated != given:

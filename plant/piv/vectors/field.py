@@ -27,6 +27,8 @@ class Description:
     #: The velocities may really be displacements, with 1 s standing in for an unknown interval.
     interval_in_doubt: bool = False
     timestamp_s: float | None = None
+    #: Units and y are what its program writes, and not stated in it, so the user's keys win.
+    is_customary: bool = False
 
 
 @dataclass(frozen=True)

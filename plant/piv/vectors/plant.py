@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ....core.config.spots import Spots
 from ....core.errors import BadInput
 from ....core.geometry import Floats
 from ....core.wire.messages import Layer, Picture
-from ....drivers.cameras.series import frame_numbers, list_series
 from ...base import EndOfSeries, Plant, Reading
 from ..coordinates import View
 from ..sensors import (
@@ -24,7 +22,7 @@ from ..sensors import (
 )
 from .coordinates import field_view, velocity_map
 from .field import ON_NODE, VectorField
-from .formats import SUFFIXES, read_vectors
+from .recording import StoredField, stored_fields
 from .watcher import STOPS_SHORT, VectorWatcher, Verdict, judge
 
 PICTURE_SIDE = 96
@@ -104,16 +102,13 @@ class VectorSeries(_VectorPlant):
 
     def __init__(self, config: Config, start_time: float = 0.0) -> None:
         super().__init__(config, start_time)
-        path = Path(config.piv.path or "")
-        pattern = config.piv.pattern
-        files = [path] if path.is_file() else list_series(path, pattern, SUFFIXES, self.notices)
-        self._field = read_vectors(files[0])
+        files = stored_fields(config.piv, self.notices)
+        self._field = files[0].read()
         self._place(self._field)
         self._zero_s = None if config.piv.frame_interval else self._field.about.timestamp_s
         # Skip what a resumed run has played, as far as that is known without reading it.
         first = start_time / self._interval - 1e-6 if self._zero_s is None else 0
-        numbered = zip(files, frame_numbers(files), strict=True)
-        self._files = ((file, number) for file, number in numbered if number >= first)
+        self._files = (file for file in files if file.number >= first)
         self._start_time, self._decision = start_time, -1
         self._number: int | None = None
         what = f"{len(files):,} {self._field.about.format} files"
@@ -127,22 +122,22 @@ class VectorSeries(_VectorPlant):
         self._decision = decision
 
     def advance(self, until: float) -> Reading:
-        for path, number in self._files:
-            field = self._read(path)
-            self._move_to(number, field)
+        for file in self._files:
+            field = self._read(file)
+            self._move_to(file.number, field)
             if self._time >= self._start_time - 1e-9:
                 return self._reading(field, self._decision)
             self.on_progress()
         raise EndOfSeries
 
-    def _read(self, path: Path) -> VectorField | None:
+    def _read(self, file: StoredField) -> VectorField | None:
         try:
-            field = read_vectors(path)
+            field = file.read()
         except BadInput as error:
             self._report("a file is not used", str(error))
             return None
         if judge(field, self._field) is Verdict.CUT:
-            self._report("a file is not used", f"{path} {STOPS_SHORT}")
+            self._report("a file is not used", f"{file.path} {STOPS_SHORT}")
             return None
         return field
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....core.config.piv import Piv
-from ....core.errors import BadInput
+from ....core.errors import BadInput, InUse
 from ....drivers.cameras.series import name_filter
 from ....drivers.cameras.watcher import Arrival, Watcher
 from ..sensors import Reporter
@@ -83,7 +83,7 @@ class VectorWatcher:
 
     def _finished(self, arrival: Arrival) -> VectorField | None:
         if arrival.problem:
-            if arrival.quiet_s > COMPLAIN_AFTER_S:
+            if arrival.quiet_s > (HELD_OPEN_S if arrival.is_open else COMPLAIN_AFTER_S):
                 self._report("a file is not used", arrival.problem)
                 self._watcher.done(arrival)
             return None
@@ -92,6 +92,9 @@ class VectorWatcher:
         else:
             try:
                 field = read_vectors(arrival.path)
+            except InUse as error:  # its writer will let go without changing it again
+                arrival.problem = str(error) if arrival.quiet_s > HELD_OPEN_S else ""
+                return None
             except BadInput as error:
                 arrival.problem = str(error)
                 return None

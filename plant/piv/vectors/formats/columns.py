@@ -34,17 +34,25 @@ _VECTORS = [
     ),
 ]
 _KNOWN_NAME = re.compile("|".join(name for pair in _POSITIONS + _VECTORS for name in pair))
+_TRACKING = re.compile(r"(track|spot|particle|trajectory)(id|n°|no)?|frame|slice|mass|area")
 #: As in DaVis's "Velocity |V|", where the bars do not separate columns.
 _MAGNITUDE = re.compile(r'(?<![^\s",;])\|(\w+)\|(?![^\s",;\[(])')
 
 #: Which values of a column mark a good vector. One filled in from its neighbours is not good.
 GOOD: dict[str, Callable[[Floats], Bools]] = {
     **dict.fromkeys(
-        ("flag", "flags", "mask", "masked", "status", "isnan", "invalid", "outlier"),
+        (
+            *("flag", "flags", "mask", "masked", "status", "isnan", "invalid", "outlier", "bad"),
+            *("ismasked", "isinvalid", "isoutlier", "rejected", "spurious", "interpolated"),
+        ),
         lambda mark: mark == 0,
     ),
-    **dict.fromkeys(("chc", "valid", "isvalid"), lambda mark: mark > 0),
-    **dict.fromkeys(("vectortype", "typevector"), lambda mark: np.isin(mark, (1, 3))),
+    **dict.fromkeys(("chc", "valid", "isvalid", "good", "peakheight"), lambda mark: mark > 0),
+    **dict.fromkeys(
+        ("vectortype", "typevector", "typevectororiginal", "typevectorfiltered"),
+        lambda mark: np.isin(mark, (1, 3)),
+    ),
+    "imagejflag": lambda mark: np.isin(mark, (0, 21)),
     "pivviewflag": lambda mark: np.isin(mark, (3, 4)),
 }
 
@@ -109,6 +117,21 @@ def has_row_numbers(numbers: Floats, named: int) -> bool:
     return bool((np.diff(first) > 0).all() and not (first % 1).any() and np.ptp(second) > 0)
 
 
+def refuse_other_tables(header: list[str]) -> None:
+    """Say what a table with positions but no vectors is, if its header tells."""
+    for line in header:
+        names = {parse_column(title).name for title in _titles(line)}
+        if not all(any(re.fullmatch(axis, name) for name in names) for axis in _POSITIONS[0]):
+            continue
+        if any(_TRACKING.fullmatch(name) for name in names):
+            raise BadInput(
+                "it holds positions of particles, and no velocities; give the images that they "
+                "were found in, or a PIV program's vectors"
+            )
+        if {"column", "row"} <= names:
+            raise BadInput("it holds pairs of positions; fit a calibration to them with --save")
+
+
 def refuse_unknown_names(header: list[str], width: int) -> None:
     """Columns under names that are not understood must not be taken for x, y, u, v in order."""
     lines = [line for line in header if line.strip(' "')]
@@ -135,7 +158,9 @@ def unnamed_columns(numbers: Floats) -> tuple[str, list[Column]]:
         return "TSI Insight", [*map(Column, [*names, "chc"])]
     names += ["mask" if np.isin(marks, (0, 1, 2)).all() else "s2n" for marks in extras]
     if names[4:] == ["s2n"] and (extras[0] >= 0).all():
-        return "OpenPIV for Matlab", [*map(Column, names)]
+        return "OpenPIV for Matlab", [*map(Column, [*names[:4], "peakheight"])]
+    if names[4:5] == ["s2n"] and set(extras[0][extras[0] < 0]) == {-1}:  # saved anew, from JPIV
+        names[4] = "peakheight"
     return "OpenPIV" if "mask" in names else "table", [*map(Column, names)]
 
 

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .....core.config.piv import unit_name
 from .....core.errors import BadInput
 from .....core.tables import Table
@@ -14,6 +16,7 @@ from .columns import (
     listed_titles,
     named_columns,
     parse_column,
+    refuse_other_tables,
     refuse_unknown_names,
     unnamed_columns,
 )
@@ -21,6 +24,10 @@ from .columns import (
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"
 # What spreadsheets may put between the words of a header.
 _GAP = r'[\s",;|]*'
+_JPIV_ROW = re.compile(r"(?:[\s\",;|]*[-+]\d[.,]\d{4}E-?\d\d){4}")
+#: First peak, second peak, three kinds of rejection and two of interpolation.
+_IMAGEJ_FLAGS = (0, 21, -1, -2, -22, 999, 9999)
+_IN_PIXELS = Description("", "px", "px/frame", "down", is_customary=True)
 
 
 @dataclass(frozen=True)
@@ -33,10 +40,12 @@ class Dialect:
     zero_is_missing: bool = False
 
 
-def recognise(table: Table) -> Dialect:
+def recognise(table: Table, is_jvc: bool) -> Dialect:
     header = "\n".join(table.header)
     if re.search(r"#\s*DaVis", header, re.I):
         return _davis(header, table)
+    if dialect := _jpiv(header, table, is_jvc) or _imagej(table):
+        return dialect
     dialect = _plain(header, table)
     for sign, refine in (
         (r"DATASETAUXDATA.*(MicrosecondsPerDeltaT|SourceImageWidth)", _insight),
@@ -54,6 +63,7 @@ def _plain(header: str, table: Table) -> Dialect:
     """Tecplot, OpenPIV, and any table of x, y, u, v."""
     columns = named_columns(table.header)
     if columns is None:
+        refuse_other_tables(table.header)
         refuse_unknown_names(table.header, table.numbers.shape[1])
         name, columns = unnamed_columns(table.numbers)
         return Dialect(Description(name), columns, zero_is_missing=name == "OpenPIV for Matlab")
@@ -68,7 +78,31 @@ def _plain(header: str, table: Table) -> Dialect:
         "DaVis Tecplot" if "isvalid" in names else "Tecplot",
         timestamp_s=_find(rf"SOLUTIONTIME\s*=\s*{_NUMBER}", header),
     )
-    return Dialect(about, columns, _nodes(r"\bI\s*=\s*(\d+)", r"\bJ\s*=\s*(\d+)", header))
+    return Dialect(about, columns, _zone_nodes(header))
+
+
+def _jpiv(header: str, table: Table, is_jvc: bool) -> Dialect | None:
+    """Its fifth column is the height of the peak. Its Tecplot header is optional."""
+    width = table.numbers.shape[1]
+    is_unnamed = named_columns(table.header) is None
+    is_signed = re.search(r"jpiv vector field|\bdy\W+col\W*5", header, re.I)
+    if not (is_signed or (is_unnamed and (is_jvc or _JPIV_ROW.match(table.first_row)))):
+        return None
+    names = ["x", "y", "u", "v", "peakheight", *[""] * width][:width]
+    return Dialect(replace(_IN_PIXELS, format="JPIV"), [*map(Column, names)], _zone_nodes(header))
+
+
+def _imagej(table: Table) -> Dialect | None:
+    """The plug-in writes 16 columns: x, y, two peaks, the previous pass's vector, and a flag."""
+    numbers = table.numbers
+    if numbers.shape[1] < 16 or not np.isnan(numbers[:, 16:]).all() or named_columns(table.header):
+        return None
+    has_lengths = np.isclose(np.hypot(*numbers[:, 2:4].T), numbers[:, 4], rtol=0.01, atol=0.01)
+    if not np.isin(numbers[:, 15], _IMAGEJ_FLAGS).all() or not has_lengths.any():
+        return None
+    # A blank window, or one without a peak, has no flag, but no height either.
+    names = ["x", "y", "u", "v", "", "", "peakheight", *[""] * 8, "imagejflag"]
+    return Dialect(replace(_IN_PIXELS, format="ImageJ PIV"), [*map(Column, names)])
 
 
 def _insight(header: str, dialect: Dialect) -> Dialect:
@@ -134,6 +168,10 @@ def _described(dialect: Dialect, **facts: object) -> Dialect:
 def _find(pattern: str, header: str) -> float | None:
     found = re.search(pattern, header, re.I)
     return float(found[1].replace(",", ".")) if found else None
+
+
+def _zone_nodes(header: str) -> int | None:
+    return _nodes(r"\bI\s*=\s*(\d+)", r"\bJ\s*=\s*(\d+)", header)
 
 
 def _nodes(columns_pattern: str, rows_pattern: str, header: str) -> int | None:

@@ -15,12 +15,12 @@ from .dialects import recognise
 SENTINEL = 9e9
 
 
-def read_text_field(text: str) -> VectorField:
+def read_text_field(text: str, is_jvc: bool = False) -> VectorField:
     table = read_table(text)
     numbers = table.numbers
     if numbers.shape[1] < 4:
         raise (BadInput if len(numbers) > 1 else Incomplete)(NO_ROWS)
-    dialect = recognise(table)
+    dialect = recognise(table, is_jvc)
     columns = dialect.columns
     places = find_roles(columns)
     if places is None:
