@@ -129,7 +129,7 @@ class FrameRecorder:
 class _Stack:
     """A TIFF file that is valid at every moment: a page is linked in only once it is whole.
 
-    tifffile links a page before it writes it, so that a kill would leave a stack that fails to open.
+    tifffile links a page before it writes it, so a kill could leave a stack that fails to open.
     """
 
     def __init__(self, folder: Path, image: NDArray[Any], about: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,8 @@ class Images(Recording):
         self._channel = config.piv.channel
         path = Path(config.piv.path or "")
         if (path / RUN_FILE).is_file():
-            if not (path := path / FRAMES_FOLDER).is_dir():
+            path /= FRAMES_FOLDER
+            if not path.is_dir():
                 raise BadInput(f"the run {path.parent} holds no frames; they need record.frames")
         series = Series([path], [0]) if path.is_file() else self._list(path, config.piv.pattern)
         first, stack = series.files[0], None
@@ -88,11 +90,10 @@ class Images(Recording):
         names = sorted(names_in(folder, name_filter(pattern, SUFFIXES)), key=natural_order)
         shortest = min(names, key=len, default="")
         stem = Path(shortest).stem.removesuffix(".ome")
-        if names and all(name.startswith(stem) for name in names):
-            if not stem[-1:].isdigit() or not any(n[len(stem)].isdigit() for n in names):
-                names.sort(key=lambda name: name != shortest)
-                if self._count(folder / shortest) > 2:
-                    return Series([folder / name for name in names], list(range(len(names))))
+        sequels = re.compile(re.escape(stem) + r"(?!\d)" * stem[-1:].isdigit())
+        if names and all(map(sequels.match, names)) and self._count(folder / shortest) > 2:
+            names.sort(key=lambda name: name != shortest)
+            return Series([folder / name for name in names], list(range(len(names))))
         series = list_series(folder, pattern, SUFFIXES, self.notices, self._channel)
         if series.is_paired and not self.pair_s:
             raise BadInput(PAIRS.format(folder, *(file.name for file in series.files[:2])))

@@ -24,8 +24,13 @@ _AXES = {"C": "channels", "Z": "slices", "R": "positions", "T": "times"}
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.WEBP)
 #: For each value of the tag Orientation: whether to transpose, and then the steps down and across.
 _TURNS = {
-    **{2: (False, 1, -1), 3: (False, -1, -1), 4: (False, -1, 1)},
-    **{5: (True, 1, 1), 6: (True, 1, -1), 7: (True, -1, -1), 8: (True, -1, 1)},
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
 }
 
 # It logs what it finds odd, which would reach the user's terminal beside our own message.

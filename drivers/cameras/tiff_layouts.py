@@ -113,7 +113,7 @@ def layout_of(tiff: TiffFile, notices: list[str]) -> Layout:
 
 
 def _regular(tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: list[str]) -> Layout:
-    """Planes in the order of `axes`, and then perhaps the same again, in one file or its sequels."""
+    """Planes in the order of `axes`, perhaps many times over, in one file or its sequels."""
     first, block = tiff.pages.first, math.prod(size for _, size in axes)
     count, start = max(count, block), first.dataoffsets[0]
     is_beyond_tiff = not tiff.is_bigtiff and start + count * first.nbytes > 2**32

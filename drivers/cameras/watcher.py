@@ -7,13 +7,14 @@ names that come next, and list the whole folder only now and then.
 import os
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from ...core.errors import BadInput, Fault
+from ...core.system.files import is_being_written
 from .series import NameFilter, names_in, natural_order, successors
 
 MAX_PENDING = 2000
@@ -58,6 +59,7 @@ class Watcher:
         self._news = threading.Condition()
         self._pending: dict[str, Arrival] = {}
         self._done: dict[str, Version] = {}
+        self._held: set[str] = set()
         self._closing = threading.Event()
         names = names_in(folder, accepts)
         #: The last of the files that were there before, if any.
@@ -75,6 +77,11 @@ class Watcher:
         for name, (changed_s, is_open) in reports.items():
             self._note(name, changed_s, is_open)
         _trim(self._pending)
+        # Windows tells who holds a file, but not when they let go, which changes nothing in it.
+        self._held &= self._pending.keys()
+        for name in [name for name in self._held if not is_being_written(self._folder / name)]:
+            self._held.discard(name)
+            self._pending[name] = replace(self._pending[name], is_open=False, problem="")
         if not reports and not self._folder.is_dir():
             raise Fault(f"the folder {self._folder} has gone")
         return list(self._pending.values())
@@ -108,6 +115,9 @@ class Watcher:
         path = self._folder / name
         version = _version(path)
         known = self._pending.get(name)
+        if is_being_written(path):
+            self._held.add(name)
+            is_open = True
         if version is None or version == self._done.get(name):
             self._pending.pop(name, None)
         elif known and known.version == version:

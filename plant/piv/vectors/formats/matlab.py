@@ -84,7 +84,7 @@ def _field(frame: dict[str, Any], about: Description) -> VectorField | None:
     is_grid = vectors.shape == (*x.shape, 2) and (x == x[:1]).all() and (y == y[:, :1]).all()
     if not (is_grid and np.diff(x[0]).all() and np.diff(y[:, 0]).all()):
         raise BadInput("its positions do not lie on a rectangular grid")
-    # The matrices lie as the image does, so they show which way the calibration has turned each axis.
+    # The matrices lie as the image does, so they show how the calibration has turned each axis.
     about = replace(
         about, y_axis="up" if y[-1, 0] < y[0, 0] else "down", x_reversed=bool(x[0, -1] < x[0, 0])
     )
