@@ -144,7 +144,7 @@ class Images(Recording):
             for half, frame in enumerate(found):
                 yield frame._replace(
                     read=functools.partial(self._unless_damaged, frame.read),
-                    index=frames_each * number + half,
+                    ordinal=frames_each * number + half,
                     starts_anew=path in series.restarts,
                 )
             notices = []  # what holds for each file is said once
@@ -158,13 +158,13 @@ class Images(Recording):
             with contextlib.closing(frames):
                 if (first := next(frames, None)) is None:
                     continue
-                shift, shift_s = (last.index + 1 if last else 0) - first.index, 0.0
+                shift, shift_s = (last.ordinal + 1 if last else 0) - first.ordinal, 0.0
                 last_s, first_s = last and last.stamp_s, first.stamp_s
                 goes_on = last_s is not None and first_s is not None and first_s > last_s
                 if last and not (goes_on or first.starts_anew):
                     first = first._replace(starts_anew=True)
                     if last_s is not None and first_s is not None:
-                        shift_s = last_s * (1 + 1 / max(last.index, 1)) - first_s
+                        shift_s = last_s * (1 + 1 / max(last.ordinal, 1)) - first_s
                     if not has_warned:
                         has_warned = True
                         self.notices.append(
@@ -173,7 +173,7 @@ class Images(Recording):
                         )
                 for frame in itertools.chain([first], frames):
                     stamp_s = None if frame.stamp_s is None else frame.stamp_s + shift_s
-                    last = frame._replace(index=frame.index + shift, stamp_s=stamp_s)
+                    last = frame._replace(ordinal=frame.ordinal + shift, stamp_s=stamp_s)
                     yield last
 
     def _unless_damaged(self, read: Callable[[], Any]) -> Any:
@@ -189,7 +189,7 @@ class Images(Recording):
 def _as_stored(stored: Iterator[StoredFrame], usual_s: float | None = None) -> Iterator[Frame]:
     """With their own times. Given `usual_s`, by their places in the files, and that far apart."""
     for frame in stored:
-        number = frame.index if usual_s or frame.count is None else frame.count
-        time_s = frame.index * (usual_s or 0.0) if frame.stamp_s is None else frame.stamp_s
+        number = frame.ordinal if usual_s or frame.counter is None else frame.counter
+        time_s = frame.ordinal * (usual_s or 0.0) if frame.stamp_s is None else frame.stamp_s
         if (image := frame.read()) is not None:
             yield Frame(image, time_s, number, 0.0, frame.starts_anew)

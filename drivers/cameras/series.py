@@ -175,8 +175,7 @@ def _cyclic(files: list[Path], keys: list[tuple[Decimal | int, ...]], labels: li
             f"the names in {folder} count something besides time, as in {files[0].name} and "
             f"{files[1].name}; choose one series with piv.pattern"
         )
-    numbers: list[int] = []
-    restarts = []
+    numbers, restarts = [], []
     for _, group in itertools.groupby(keys, lambda key: key[:-1]):
         restarts.append(files[len(numbers)])
         start = numbers[-1] + 1 if numbers else 0

@@ -154,7 +154,7 @@ def _micro_manager(tiff: TiffFile) -> Layout:
         )
         return Plane(tuple(place), page)
 
-    planes = map(plane, _pages(tiff))
+    planes: Iterator[Plane] = map(plane, _pages(tiff))
     head = list(itertools.islice(planes, _LOOK_AHEAD))
     values = zip(_MICRO_MANAGER_AXES, zip(*(each.place for each in head), strict=True), strict=True)
     axes = [(axis, len(set(places))) for axis, places in values]

@@ -24,13 +24,13 @@ SET_INTERVAL = 'set piv.frame_interval, such as "10 ms"'
 
 
 class StoredFrame(NamedTuple):
-    """A frame of a recording, not yet read. `index` skips those that are known to be missing."""
+    """A frame of a recording, not yet read. `ordinal` skips those that are known to be missing."""
 
     read: Callable[[], NDArray[Any] | None]
-    index: int
+    ordinal: int
     stamp_s: float | None = None
     #: The camera's own count, if it was stored.
-    count: int | None = None
+    counter: int | None = None
     starts_anew: bool = False
 
 
@@ -91,20 +91,20 @@ def _by_stamps(
         number += lost_so_far
         time_s = number * interval_s if interval_s else frame.stamp_s
         if time_s is None:
-            raise BadInput(f"frame {frame.index + 1} of {name} has no time; {SET_INTERVAL}")
+            raise BadInput(f"frame {frame.ordinal + 1} of {name} has no time; {SET_INTERVAL}")
         # Where count and stamps disagree, nobody knows how far apart the two frames are.
         is_in_doubt = bool(interval_s and (lost < 0 or (lost and count_step)))
         if (image := frame.read()) is not None:
             yield Frame(image, time_s, number, 0.0, frame.starts_anew or is_in_doubt)
         if is_in_doubt and lost_so_far <= max(lost, 0):
             notices.append(
-                f"the times in {name} jump at frame {frame.index + 1}; it has no reading"
+                f"the times in {name} jump at frame {frame.ordinal + 1}; it has no reading"
             )
 
 
 def _count_step(head: list[StoredFrame]) -> int:
     """How much the camera's count rises with each frame, or 0 if there is no such count."""
-    counts = [frame.count for frame in head if frame.count is not None]
+    counts = [frame.counter for frame in head if frame.counter is not None]
     if len(counts) < max(2, len(head)):
         return 0
     return max(0, statistics.median_low(b - a for a, b in itertools.pairwise(counts)))
@@ -114,10 +114,12 @@ def _counted(stored: Iterator[StoredFrame], count_step: int) -> Iterator[tuple[S
     before: StoredFrame | None = None
     number = 0
     for frame in stored:
-        if before and count_step and frame.count is not None and before.count is not None:
-            number += max(1, frame.index - before.index, (frame.count - before.count) // count_step)
+        if before and count_step and frame.counter is not None and before.counter is not None:
+            number += max(
+                1, frame.ordinal - before.ordinal, (frame.counter - before.counter) // count_step
+            )
         elif before:
-            number += max(1, frame.index - before.index)
+            number += max(1, frame.ordinal - before.ordinal)
         yield frame, number
         before = frame
 

@@ -30,6 +30,7 @@ def read_all_vectors(path: str | Path) -> list[VectorField | None]:
             raise BadInput(f"it is larger than the limit of {MAX_FILE_BYTES:,} bytes")
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES)
+        fields: list[VectorField | None]
         fields = read_matlab(data) if data.startswith(b"MATLAB ") else [_parse(path, data)]
         if not any(fields):
             raise BadInput("none of its frames has been analysed")

@@ -60,13 +60,8 @@ def _described(stored: dict[str, Any]) -> Description:
     else:
         units = [None, None]
     interval_s = abs(length / speed) if length and speed and units[1] == "m/s" else None
-    return Description(
-        "PIVlab mat",
-        *units[:1],
-        units[1],
-        pair_interval_s=interval_s,
-        interval_in_doubt=interval_s == 1,
-    )
+    about = Description("PIVlab mat", units[0], units[1])
+    return replace(about, pair_interval_s=interval_s, interval_in_doubt=interval_s == 1)
 
 
 def _field(frame: dict[str, Any], about: Description) -> VectorField | None:
