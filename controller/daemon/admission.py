@@ -5,7 +5,6 @@ import secrets
 import time
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from ...core.config import Config, load_config
 from ...core.config.model import changed
@@ -62,14 +61,11 @@ class Admission:
             config.scales.reduce("1 ms", "time")  # loads the units now, not in mid-run
         return config
 
-    def changed(self, change: requests.Change, config: Config) -> tuple[requests.Change, Config]:
-        """The change in reduced units and absolute paths, and the configuration it leads to."""
+    def changed(self, change: requests.Change, config: Config) -> Config:
+        """The configuration that a change leads to."""
         if not change.changes:
             raise BadInput("name a setting to change, as section.key=value")
-        config = self._allowed(changed(config, change.changes))
-        settings = config.to_dict()
-        keys = [key.strip().lower() for key in change.changes]
-        return requests.Change({key: _value_at(settings, key) for key in keys}), config
+        return self._allowed(changed(config, change.changes))
 
     def _allowed(self, config: Config) -> Config:
         for file in config.control.rule_files:
@@ -79,9 +75,3 @@ class Admission:
                     f"its operator can allow that with --allow-rule {file}"
                 )
         return config
-
-
-def _value_at(settings: Any, key: str) -> Any:
-    for name in key.split("."):
-        settings = settings.get(name) if isinstance(settings, dict) else None
-    return settings

@@ -103,7 +103,7 @@ class RequestServer:
                     job.config = self._admission.loaded(job.command)
                 elif isinstance(job.command, requests.Change):
                     config = self._machine.experiment.config
-                    job.command, job.config = self._admission.changed(job.command, config)
+                    job.config = self._admission.changed(job.command, config)
             self._admission.require_current(request)
             self._machine.submit(job)
         except Exception as error:

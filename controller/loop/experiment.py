@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...core.config import Config
+from ...core.config.model import values_in
 from ...core.config.stages import stages
 from ...core.errors import BadInput, Fault, PhotoloopError
 from ...core.runs.schema import require_free
@@ -105,8 +106,9 @@ class Experiment:
         with self._guarded():
             self._rig.show(0)
             self.state = "paused"
-            self.record("pause", by=by)
-            self._plant.tell_light(self.policy.decisions - 1, 0)
+            self.record("pause", standstill=self._plant.lockstep, by=by)
+            if not self._plant.lockstep:
+                self._plant.tell_light(self.policy.decisions - 1, 0)
 
     def resume(self, by: str = "") -> None:
         """Go on after a pause, or after a fault with the plant and devices opened anew."""
@@ -115,7 +117,8 @@ class Experiment:
             if self.state == "fault":
                 self._log.recorder.check()
                 self._announce(self._open(self._ticker.until))
-            self.record("resume", by=by)  # before arming, since it may load the user's rule
+            # Before arming, since it may load the user's rule.
+            self.record("resume", standstill=self.state == "paused" and self._plant.lockstep, by=by)
             if self.state == "fault":
                 self._go(by)
             self.state, self.cause = "running", ""
@@ -128,7 +131,11 @@ class Experiment:
         self.record("manual", message, **masks, by=by)
 
     def change(self, changes: dict[str, Any], result: Config, by: str = "") -> None:
-        """Make `changes`, which lead to `result`, if both the devices and the policy take them."""
+        """Make `changes`, which lead to `result`, if both the devices and the policy take them.
+
+        The log has them as they were typed, and the event's data in reduced units.
+        """
+        changes = {key.strip().lower(): value for key, value in changes.items()}
         if "control.speed" in changes and not result.is_simulated:
             raise BadInput("control.speed: only a simulated plant can change its pace")
         lit, needs_rig = self.lit, self._is_open and concerns_devices(self.config, result)
@@ -136,7 +143,7 @@ class Experiment:
             if needs_rig:
                 self._rig.relayout(result)
             message = ", ".join(f"{key} = {value!s:.200}" for key, value in changes.items())
-            self.record("change", message, changes=changes, by=by)
+            self.record("change", message, changes=values_in(result, changes), by=by)
         except Fault as fault:
             self.fail(str(fault))
         finally:
@@ -236,6 +243,7 @@ class Experiment:
             self._log.started_s = time.perf_counter()
             self.record("start", by=by)
         self._plant.begin()
+        self._ticker.begin()
         self.state = "running"
 
     def _wait_for_devices(self) -> bool:

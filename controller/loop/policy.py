@@ -66,6 +66,8 @@ class Policy:
 
         A change that cannot be made raises BadInput and changes nothing.
         """
+        if data.get("standstill"):  # a pause in lockstep takes no time, so it changes nothing
+            return
         if kind in ("pause", "fault"):
             self._paused, self.mask, self.margins = True, 0, None
             if kind == "fault":  # the user may mend the file before resuming

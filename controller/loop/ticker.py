@@ -20,16 +20,29 @@ class Ticker:
         self.time = self.until = 0.0
         self._policy, self._log = policy, log
         self._picture_due = 0.0
+        self.begin()
+
+    def begin(self) -> None:
+        """A new plant takes over, dark."""
+        #: The mask that the gate acknowledged for the newest decision.
+        self._lit = 0
+        #: A sample that a lockstep plant finished during a pause.
+        self._waiting: Measurement | None = None
 
     def step(self, plant: PlantSession, rig: Rig, is_running: bool, timeout_s: float) -> None:
         """Wait up to `timeout_s` for the plant, and do one tick if it has measured."""
         timeout_s = min(timeout_s, rig.feed_interval_s)
-        if plant.lockstep and is_running and not plant.awaiting:
-            timeout_s = min(timeout_s, self._ask_when_due(plant, rig.lit))
-        if measured := plant.measurement(timeout_s):
-            self._tick(measured, plant, rig, is_running)
+        if plant.lockstep and not is_running:
+            # Time stands still. A decision now would be dark, and the plant would feel that.
+            self._waiting = plant.measurement(timeout_s) or self._waiting
+            return
+        measured, self._waiting = self._waiting, None
+        if plant.lockstep and not (measured or plant.awaiting):
+            timeout_s = min(timeout_s, self._ask_when_due(plant))
+        if measured := measured or plant.measurement(timeout_s):
+            self._tick(measured, plant, rig)
 
-    def _tick(self, measured: Measurement, plant: PlantSession, rig: Rig, is_running: bool) -> None:
+    def _tick(self, measured: Measurement, plant: PlantSession, rig: Rig) -> None:
         policy, config = self._policy, self._policy.config
         shape = len(measured.velocities), len(measured.probes)
         if shape != (config.spots.count, 2 * len(config.plant.probes)):
@@ -42,7 +55,7 @@ class Ticker:
                 plant.follow(policy.config)
             # A mask that the gate has acknowledged already need not keep the plant waiting.
             if is_unchanged := decided == rig.lit and plant.lockstep:
-                self._answer(plant, measured.time, decided, is_running)
+                self._answer(plant, measured.time, decided)
             lit = rig.show(decided)
         except Exception:
             # Keep the sample that led to the fault.
@@ -52,23 +65,23 @@ class Ticker:
         acknowledged_s = time.perf_counter()
         try:  # the plant first, so that it works while we record
             if not is_unchanged:
-                self._answer(plant, measured.time, lit, is_running)
+                self._answer(plant, measured.time, lit)
         finally:
             self._log.sample(measured, decided, lit, plant.missed, acknowledged_s)
 
-    def _answer(self, plant: PlantSession, now: float, lit: int, is_running: bool) -> None:
+    def _answer(self, plant: PlantSession, now: float, lit: int) -> None:
         interval = self._policy.config.record.fields
-        self.time, self.until = now, self._policy.next_time()
+        self.time, self.until, self._lit = now, self._policy.next_time(), lit
         if interval and now >= self._picture_due - 1e-9:
             plant.ask_for_picture(keep=True)
             self._picture_due = (math.floor(now / interval + 1e-9) + 1) * interval
         if not plant.lockstep:
             plant.tell_light(self._policy.decisions - 1, lit)
-        elif is_running and not self._policy.is_over:
-            self._ask_when_due(plant, lit)
+        elif not self._policy.is_over:
+            self._ask_when_due(plant)
 
-    def _ask_when_due(self, plant: PlantSession, lit: int) -> float:
-        return plant.ask_when_due(self._policy.decisions - 1, lit, self.time, self.until)
+    def _ask_when_due(self, plant: PlantSession) -> float:
+        return plant.ask_when_due(self._policy.decisions - 1, self._lit, self.time, self.until)
 
 
 def concerns_devices(old: Config, new: Config) -> bool:

@@ -1,6 +1,6 @@
 """The whole configuration, and its changes: before a run, and within one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +92,17 @@ def changed(config: Config, changes: Mapping[str, Any], checked: bool = True) ->
         message = f"the number of spots must stay {config.spots.count} in mid-run"
         raise ConfigError([Mistake(key, message)])
     return result
+
+
+def values_in(config: Config, keys: Iterable[str]) -> dict[str, Any]:
+    """The value of each "section.key", in reduced units and with absolute paths."""
+    settings, values = config.to_dict(), {}
+    for key in keys:
+        value: Any = settings
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        values[key] = value
+    return values
 
 
 def _stage_mistakes(config: Config) -> Iterator[Mistake]:

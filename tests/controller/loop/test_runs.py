@@ -8,6 +8,7 @@ import pytest
 from photoloop.analysis.closed_loop import simulate
 from photoloop.controller.loop.experiment import Experiment
 from photoloop.controller.loop.plant_link import PlantLink
+from photoloop.controller.replay import replay
 from photoloop.core import BadInput, open_run
 from support.command import SMALL, photoloop, settings
 from support.daemon import ENDLESS, LIT, config_of
@@ -60,6 +61,25 @@ def test_the_command_ends_with_a_summary_and_repeats_bit_for_bit(experiment, tmp
     # Neither a viewer's pictures nor slow motion may alter it.
     again = experiment(changes, {"control.speed": 0.9})
     assert_same(run, finished(again, again.ask_for_picture))
+
+
+@pytest.mark.parametrize("speed", [None, 1.0])
+def test_pauses_in_lockstep_leave_no_trace_in_the_samples(experiment, speed):
+    one, due = experiment(SHORT, {"control.speed": speed}), [2.0, 1.3, 0.0]
+
+    def pause_when_due():
+        if due and one.time >= due[-1]:
+            due.pop()
+            one.pause()
+            samples = one.policy.decisions
+            one.step()
+            assert (one.lit, one.policy.decisions) == (0, samples)
+            one.resume()
+
+    run = finished(one, pause_when_due)
+    assert sum(event.kind == "resume" for event in run.events) == 3
+    assert_same(run, simulate(run.config))
+    assert replay(run).first_difference is None
 
 
 def test_noise_delay_and_stages_are_the_same_through_the_processes(experiment):
