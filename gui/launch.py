@@ -72,7 +72,7 @@ def _show(
     timer.start(100)
     try:
         prepare(window)
-        window.show()
+        window.show_on_screen()
         gc.freeze()  # a full collection of the libraries' objects would drop frames
         application.exec()
     finally:

@@ -26,6 +26,8 @@ LOST_AFTER_S = 1.5
 RECONNECT_AFTER_S = 2.0
 
 Action = Callable[[Client], object]
+#: Called in the window's thread once a command is over, with its error if it failed.
+Sequel = Callable[[PhotoloopError | None], object]
 
 
 class Session(QObject):
@@ -33,6 +35,7 @@ class Session(QObject):
     ticked = pyqtSignal(list)
     #: With the PhotoloopError of a command.
     failed = pyqtSignal(object)
+    succeeded = pyqtSignal()
 
     def __init__(self, runs: Path) -> None:
         super().__init__()
@@ -65,12 +68,23 @@ class Session(QObject):
         return bool(self.own and self.own.death())
 
     @property
+    def is_waiting(self) -> bool:
+        """Whether a command of ours has not been answered yet."""
+        return bool(self._line and self._line.pending)
+
+    @property
     def is_active(self) -> bool:
         """Whether a run is under way or on its way, as far as we know."""
         if self._line is None or self.has_died:
             return False
         last = self._status
-        return self._line.pending > 0 or bool(last and (last.state != "idle" or last.busy))
+        return self.is_waiting or bool(last and (last.state != "idle" or last.busy))
+
+    @property
+    def owes_a_stop(self) -> bool:
+        """Whether our own daemon may have a run. A stale status proves nothing."""
+        is_stale = self._status is not None and self.status is None
+        return bool(self.own) and not self.has_died and (self.is_active or is_stale)
 
     @property
     def trouble(self) -> str:
@@ -100,21 +114,14 @@ class Session(QObject):
         if self._line:
             self._line.send(steps)
 
-    def interrupt(self, action: Action) -> None:
+    def interrupt(self, action: Action, sequel: Sequel | None = None) -> None:
         """Carry out a stop at once, and drop the commands that are still waiting."""
         if self._line:
-            self._line.interrupt(action)
+            self._line.interrupt(action, sequel)
         else:
             self.failed.emit(
                 Fault("this window is attached to no controller, so it stopped nothing")
             )
-
-    def stop_own_run(self) -> None:
-        """Before `close`, which tells nobody: raises a Fault if a device may still be on."""
-        if self.own and self._line and self.status:
-            self._line.cancel_waiting()
-            with Client(self.own.address()) as client:
-                client.stop()
 
     def close(self) -> None:
         """Detach. A daemon of our own stops its run, dark. Safe to repeat."""
@@ -132,10 +139,18 @@ class Session(QObject):
                 updates.append(line.updates.get())
                 self._status = updates[-1].status
             line.hungry.set()
-            while not line.errors.empty():
-                self.last_error = line.errors.get()
-                self.failed.emit(self.last_error)
+            while not line.outcomes.empty():
+                self._conclude(*line.outcomes.get())
         self.ticked.emit(updates)
+
+    def _conclude(self, error: PhotoloopError | None, sequel: Sequel | None) -> None:
+        if error:
+            self.last_error = error
+            self.failed.emit(error)
+        else:
+            self.succeeded.emit()
+        if sequel:
+            sequel(error)
 
 
 class _Line:
@@ -143,7 +158,7 @@ class _Line:
 
     def __init__(self, locate: Callable[[], str], key: Path | None) -> None:
         self.updates: queue.SimpleQueue[Update] = queue.SimpleQueue()
-        self.errors: queue.SimpleQueue[PhotoloopError] = queue.SimpleQueue()
+        self.outcomes = queue.SimpleQueue[tuple[PhotoloopError | None, Sequel | None]]()
         #: Set when the window can take another update, so that none pile up.
         self.hungry = threading.Event()
         self.heard_s, self.error, self.wants_pictures = 0.0, "", True
@@ -165,10 +180,12 @@ class _Line:
     def cancel_waiting(self) -> None:
         self._generation += 1
 
-    def interrupt(self, action: Action) -> None:
+    def interrupt(self, action: Action, sequel: Sequel | None) -> None:
         self.cancel_waiting()
         # Not a daemon thread: a stop is delivered even if the window closes right after it.
-        threading.Thread(target=self._carry_out, args=(None, (action,)), daemon=False).start()
+        threading.Thread(
+            target=self._carry_out, args=(None, (action,), sequel), daemon=False
+        ).start()
 
     def close(self) -> None:
         self._closed = True
@@ -201,12 +218,16 @@ class _Line:
             self._carry_out(*self._commands.get())
             self._commands.task_done()
 
-    def _carry_out(self, generation: int | None, steps: tuple[Action, ...]) -> None:
+    def _carry_out(
+        self, generation: int | None, steps: tuple[Action, ...], sequel: Sequel | None = None
+    ) -> None:
+        refusal = None
         try:
             with Client(self._address.result(), self._key) as client:
                 for step in steps:
                     if generation in (None, self._generation):
                         step(client)
         except Exception as error:  # this thread must live to carry the next command
-            if generation in (None, self._generation):
-                self.errors.put(as_refusal(error))
+            refusal = as_refusal(error)
+        if generation in (None, self._generation):
+            self.outcomes.put((refusal, sequel))

@@ -13,6 +13,7 @@ from PyQt5.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QScrollArea,
     QVBoxLayout,
     QWidget,
 )
@@ -31,6 +32,8 @@ INWARD, STILL, OUTWARD = "#d6352b", "#f4f4f4", "#2474c8"
 #: The same two, light enough to stand out on the field.
 INWARD_ARROW, OUTWARD_ARROW = "#ff6b5e", "#6cb8ff"
 UNKNOWN = "#69727f"
+#: DANGER, light enough for text.
+MISTAKE = "#ff8b8f"
 
 CURVES = (
     *("#6cb8ff", "#ffa94d", "#63d9a0", "#ff7b8a", "#b79cff", "#e6d96a"),
@@ -47,13 +50,15 @@ QFrame#bar {{ background: {PANEL}; border-bottom: 1px solid {LINE}; }}
 QLabel#heading {{ color: {MUTED}; font-size: 11px; font-weight: bold; }}
 QLabel#muted {{ color: {MUTED}; }}
 QLabel#hint {{ color: {MUTED}; font-size: 11px; }}
-QLabel#mistake {{ color: #ff8b8f; font-size: 11px; }}
+QLabel#mistake {{ color: {MISTAKE}; font-size: 11px; }}
 QLabel#title {{ font-size: 24px; font-weight: bold; }}
 QLabel#figure {{ font-size: 15px; font-weight: bold; }}
 QLabel#figure:disabled {{ color: {UNKNOWN}; }}
 QPushButton, QToolButton {{
     background: {RAISED}; border: 1px solid {LINE}; border-radius: 5px; padding: 5px 11px;
 }}
+QFileDialog QToolButton {{ padding: 2px; }}
+QFileDialog QToolButton:checked {{ background: {LINE}; }}
 QPushButton:hover, QToolButton:hover, QPushButton:focus {{ border-color: {ACCENT}; }}
 QPushButton:pressed, QToolButton:pressed {{ background: {LINE}; }}
 QPushButton#primary {{ background: #246bb3; border-color: {ACCENT}; font-weight: bold; }}
@@ -91,6 +96,7 @@ QScrollBar::handle:vertical {{ background: {LINE}; border-radius: 4px; min-heigh
 QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QStatusBar {{ background: {PANEL}; }}
+QStatusBar QComboBox {{ padding: 1px 4px 1px 8px; margin-right: 6px; }}
 QStatusBar::item {{ border: none; }}
 QSplitter::handle {{ background: {BACKGROUND}; }}
 """
@@ -156,6 +162,22 @@ def row(*parts: QWidget | None, spacing: int = 6) -> QHBoxLayout:
         else:
             layout.addWidget(part)
     return layout
+
+
+def column(width_px: int, *cards: QWidget) -> QScrollArea:
+    """Cards above each other, of which the last stretches. On a low screen they scroll."""
+    content = QWidget()
+    layout = QVBoxLayout(content)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(8)
+    for card in cards:
+        layout.addWidget(card, int(card is cards[-1]))
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setFixedWidth(width_px)
+    area.setWidget(content)
+    return area
 
 
 class Choice(QComboBox):

@@ -31,28 +31,24 @@ class TopBar(QFrame):
         self.start.setFixedWidth(80)
         self.pause = theme.button("Pause", lambda: session.send(lambda client: client.pause()))
         self.stop = theme.button("Stop", lambda: session.interrupt(lambda client: client.stop()))
-        self.speed, self.units = theme.Choice(), theme.Choice()
+        self.speed = theme.Choice()
         self.speed.setToolTip("Slow motion, for a simulated plant")
         self.speed.setMinimumWidth(130)
         self.speed.activated.connect(self._change_speed)
-        self.units.addItems(["Reduced units", "Physical units"])
         self.emergency = theme.button(
             f"EMERGENCY STOP  {EMERGENCY_KEY}", self.emergency_stop, "emergency"
         )
+        self.is_physical = False
         self._config: Config | None = None
         self.offer_speeds(None)
         layout = theme.row(
             *self.tabs.values(),
             *(self.state, self.start, self.pause, self.stop, self.speed, self.clock, None),
-            *(self.units, self.emergency),
+            self.emergency,
         )
         layout.insertSpacing(len(pages), 14)
         layout.setContentsMargins(8, 5, 8, 5)
         self.setLayout(layout)
-
-    @property
-    def is_physical(self) -> bool:
-        return self.units.currentIndex() == 1
 
     def emergency_stop(self) -> None:
         self._session.interrupt(lambda client: client.emergency_stop())

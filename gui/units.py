@@ -32,6 +32,14 @@ def unit(kind: Kind, config: Config, physical: bool) -> Unit:
     }[kind]
 
 
+def physical_text(value: float, kind: Kind, config: Config) -> str:
+    """A reduced value with its unit, as a field would take it back."""
+    shown = unit(kind, config, True)
+    if kind == "time" and value * shown.factor < 1:
+        shown = Unit(shown.factor * 1e3, "ms")
+    return shown.text(value, ".4g")
+
+
 def tension_unit(config: Config, physical: bool) -> Unit:
     """kT ρ∞, which has a size only if the interface was given in physical values."""
     interface = config.interface

@@ -11,7 +11,9 @@ from ..options import add_config, config_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="new folder for the run")
-    parser.add_argument("--gui", action="store_true", help="watch and operate it in a window")
+    parser.add_argument(
+        "--gui", action="store_true", help="operate it in a window; real light waits for Start"
+    )
     add_plant(parser)
 
 

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QButtonGroup, QScrollArea, QStackedWidget, QVBoxLayo
 from ...core.config import Config
 from ...core.config.section import Mistake
 from .. import theme
-from ..units import unit
+from ..units import physical_text
 from .fields import Field
 from .schema import keys_of
 
@@ -91,7 +91,7 @@ class Form(QWidget):
             elif isinstance(field.value, str):
                 field.set_equivalent(f"{value:.4g} reduced")
             else:
-                field.set_equivalent(unit(field.key.kind, config, True).text(value, ".4g"))
+                field.set_equivalent(physical_text(value, field.key.kind, config))
 
     def _fill(self, table: dict[str, Any], prefix: str) -> dict[str, Any]:
         strays = {}

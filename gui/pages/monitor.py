@@ -2,7 +2,7 @@
 
 import time
 
-from PyQt5.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from ...controller import Status, Update
 from ...core.config import Config
@@ -41,21 +41,15 @@ class MonitorPage(QWidget):
         self.log.noted.connect(lambda text: session.send(lambda client: client.note(text)))
         session.failed.connect(self.rule.restore)
         session.ticked.connect(self._tick)
-        side = QWidget()
-        side.setFixedWidth(SIDE_WIDTH_PX)
-        panels = QVBoxLayout(side)
-        panels.setContentsMargins(0, 0, 0, 0)
-        panels.setSpacing(8)
-        for panel in (self.health, self.rule, self.log):
-            panels.addWidget(panel, int(panel is self.log))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 8, 8, 8)
         layout.setSpacing(8)
         layout.addWidget(self.run_view, 1)
-        layout.addWidget(side)
+        layout.addWidget(theme.column(SIDE_WIDTH_PX, self.health, self.rule, self.log))
 
     def set_physical(self, physical: bool) -> None:
         self.run_view.set_physical(physical)
+        self.rule.set_physical(physical)
         if self.config:
             self.log.set_unit(unit("time", self.config, physical))
 
@@ -119,7 +113,10 @@ class MonitorPage(QWidget):
         if status.busy:
             return f"{status.busy.capitalize()}… {self._notice}", theme.ACCENT
         if status.cause:
-            return f"{'FAULT' if status.state == 'fault' else 'FAILED'}: {status.cause}", "#ff8b8f"
+            return (
+                f"{'FAULT' if status.state == 'fault' else 'FAILED'}: {status.cause}",
+                theme.MISTAKE,
+            )
         if status.stale:
             return f"STALE: no measurement for {status.age_s or 0:.1f} s", theme.WARNING
         if not status.folder:

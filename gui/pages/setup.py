@@ -31,6 +31,8 @@ class SetupPage(QWidget):
     #: With the Config, and a name for the run.
     run_requested = pyqtSignal(object, str)
     open_requested = pyqtSignal()
+    #: The user wants the set-up of the run that the monitor shows.
+    take_requested = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -40,6 +42,7 @@ class SetupPage(QWidget):
         self.verdict = theme.label("", "muted", wrap=True)
         self.run_button = theme.button("Run this set-up", self._run, "primary")
         self.open_button = theme.button("Open…", self.open_requested.emit)
+        self.take_button = theme.button("Take the run's", self.take_requested.emit)
         self.save_button = theme.button("Save as…", self._choose_to_save)
         self.tidy_button = theme.button("Drop unknown keys", self._drop_strays)
         self._name, self._folder, self._source = "setup", Path.cwd(), theme.label("", "muted")
@@ -63,6 +66,10 @@ class SetupPage(QWidget):
         """Show a file or preset, even one with mistakes. Raises BadInput if it is unreadable."""
         settings, folder = read_settings(source)
         self.set_settings(settings, Path(source).stem, folder)
+
+    def show_config(self, config: Config, name: str) -> None:
+        """Show where a configuration differs from the defaults."""
+        self.set_settings(_differences(config.to_dict(), Config().to_dict()), name, Path.cwd())
 
     def set_settings(self, settings: dict[str, Any], name: str, folder: Path) -> None:
         if settings.get("version") == CONFIG_VERSION:
@@ -105,7 +112,7 @@ class SetupPage(QWidget):
         if keys := [mistake.key for mistake in mistakes if mistake not in homeless]:
             lines.insert(0, f"To mend: {', '.join(keys[:8])}")
         self.verdict.setText("\n".join(lines) or "No mistakes.")
-        self.verdict.setStyleSheet("color: #ff8b8f" if mistakes else "")
+        self.verdict.setStyleSheet(f"color: {theme.MISTAKE}" if mistakes else "")
         before, self._drawn = self._drawn, self.config or self._placement(settings)
         self._draw()
         view = self.plan.box.viewRect()
@@ -161,7 +168,9 @@ class SetupPage(QWidget):
         choose_file(self, "Save the set-up", start, FILE_FILTER, self.save, saving=True)
 
     def _lay_out(self) -> None:
-        editing = theme.Card("Set-up", self._source, self.open_button, self.save_button)
+        editing = theme.Card(
+            "Set-up", self._source, self.take_button, self.open_button, self.save_button
+        )
         editing.body.addWidget(self.form, 1)
         hint = 'An empty field takes its default. A bare number is reduced; "60 um" has its unit.'
         editing.body.addWidget(theme.label(hint, "hint", wrap=True))
@@ -177,6 +186,14 @@ class SetupPage(QWidget):
         layout.setSpacing(8)
         layout.addWidget(editing, 3)
         layout.addWidget(placing, 2)
+
+
+def _differences(settings: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _differences(value, defaults.get(key, {})) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if key not in defaults or value != defaults[key]
+    }
 
 
 def _checked(settings: dict[str, Any], folder: Path) -> tuple[Config | None, list[Mistake]]:

@@ -1,5 +1,7 @@
 """The monitor's side panels: the loop's health, the live rule, and the log."""
 
+import contextlib
+import math
 from typing import Any
 
 from PyQt5.QtCore import Qt, pyqtSignal
@@ -9,6 +11,7 @@ from PyQt5.QtWidgets import (
     QLineEdit,
     QListWidget,
     QListWidgetItem,
+    QSizePolicy,
     QVBoxLayout,
 )
 
@@ -16,15 +19,16 @@ from ...controller import Status
 from ...controller.loop.policy import LIVE_KEYS
 from ...core.config import Config
 from ...core.config.rules import BUILT_IN
+from ...core.errors import BadInput
 from ...core.wire.requests import MAX_NOTE_CHARACTERS, Entry
 from .. import theme
 from ..forms.fields import Field
 from ..forms.schema import keys_of
-from ..units import Unit
+from ..units import Unit, physical_text
 
 LOG_LINES = 500
 
-_EVENT_COLOURS = {"fault": "#ff8b8f", "notice": theme.WARNING, "note": theme.TEXT}
+_EVENT_COLOURS = {"fault": theme.MISTAKE, "notice": theme.WARNING, "note": theme.TEXT}
 
 
 class HealthPanel(theme.Card):
@@ -87,6 +91,7 @@ class RulePanel(theme.Card):
         self._rows.setSpacing(3)
         self.body.addLayout(self._rows)
         self._config: Config | None = None
+        self._physical = False
 
     def show_config(self, config: Config) -> None:
         """Fields whose value is unchanged are left alone, since the user may be typing."""
@@ -105,14 +110,31 @@ class RulePanel(theme.Card):
             value = (control["parameters"] if len(parents) > 1 else control).get(name)
             if key.name not in self._shown or value != self._shown[key.name]:
                 self._shown[key.name] = value
-                short = float(f"{value:.6g}") if isinstance(value, float) else value
-                self.fields[key.name].set_value(short)
+                self._show_value(self.fields[key.name], value, config)
+
+    def set_physical(self, physical: bool) -> None:
+        self._physical = physical
+        for field in self.fields.values():
+            field.set_value(None)
+        self.restore()
 
     def restore(self) -> None:
         """Show what is in force, after a change was refused."""
         self._shown = dict.fromkeys(self._shown, object())
         if self._config:
             self.show_config(self._config)
+
+    def _show_value(self, field: Field, value: Any, config: Config) -> None:
+        kind = field.key.kind
+        if isinstance(value, float):
+            with contextlib.suppress(BadInput):  # "20 ms" stays as it was typed
+                if kind and math.isclose(config.scales.reduce(field.text, kind), value):
+                    return
+            if kind and value and self._physical:
+                value = physical_text(value, kind, config)
+            else:
+                value = float(f"{value:.6g}")
+        field.set_value(value)
 
     def _add(self, field: Field) -> None:
         def send() -> None:
@@ -132,6 +154,7 @@ class LogPanel(theme.Card):
         self.lines, self.note = QListWidget(), QLineEdit()
         self.lines.setWordWrap(True)
         self.lines.setMinimumHeight(50)
+        self.lines.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Ignored)
         self.lines.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.lines.setVerticalScrollMode(QListWidget.ScrollPerPixel)
         self.lines.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -1,4 +1,5 @@
 import pytest
+from PyQt5.QtCore import QCoreApplication, QEvent
 
 from photoloop.gui.window import Window
 from support.daemon import board, client, daemon, serve, shared_daemon, shared_plant  # noqa: F401
@@ -14,3 +15,5 @@ def window(qtbot, tmp_path, monkeypatch):
     yield window
     window.close_now()
     window.deleteLater()
+    # Now, or each new window would restyle the widgets of all the old ones.
+    QCoreApplication.sendPostedEvents(None, QEvent.DeferredDelete)

@@ -23,6 +23,7 @@ from support.daemon import (
 )
 from support.lasers import ObisModel, entry
 from support.windows import (
+    attach,
     choose,
     click,
     click_spot,
@@ -35,11 +36,6 @@ from support.windows import (
     until_state,
 )
 from support.wires import Wire
-
-
-def attach(window, daemon):
-    type_into(window.home.address, daemon.address)
-    click(window.home.attach_button)
 
 
 def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp_path):
@@ -58,7 +54,8 @@ def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp
     until(lambda: window.session.status.state == "running")
     window.close()
     click(window.banner.yes)
-    assert not window.isVisible() and own[0].death() and all_gone(own[1:])
+    until(lambda: not window.isVisible())
+    assert own[0].death() and all_gone(own[1:])
     (folder,) = (tmp_path / "runs").iterdir()
     assert open_run(folder).outcome == "stopped"
 
@@ -163,17 +160,18 @@ def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
     last = window.monitor.history.samples["velocities"][-1]
     assert np.allclose(shown.view.marks.shares * shown.timeline.speed_level.value, last)
     assert not shown.view.flow.path().isEmpty()
+    choose(shown.span, "last 2.5")  # so few samples that each is drawn, however long the run
     time, threshold = shown.timeline.threshold.getData()
     mean = np.mean([curve.getData()[1] for curve in shown.timeline.curves[:3]], axis=0)
     known = np.isfinite(threshold)
-    assert known.any() and (len(time) >= 300 or np.allclose(threshold[known], mean[known]))
+    assert known.sum() > 40 and np.allclose(threshold[known], mean[known], atol=1e-12)
     looks = set()
     for name, title in (("B density", "B"), ("Surface tension", "tension"), ("Speed", "speed")):
         choose(shown.field, name)
         assert title in shown.view.bar.title
         looks.add(pixels(shown.view).tobytes())
     assert len(looks) == 3
-    choose(window.bar.units, "Physical units")
+    choose(window.units, "Physical units")
     assert shown.view.bar.title == "speed (µm/s)"
     assert shown.timeline.threshold.getData()[0][-1] == pytest.approx(time[-1] / 6.62)
 
@@ -233,10 +231,10 @@ def test_the_emergency_key_works_while_a_list_is_open(window, daemon, client, bo
     started(client, LIT, board.settings())
     attach(window, daemon)
     until_state(window, "running")
-    window.bar.units.showPopup()
-    QTest.keyClick(window.bar.units.view(), Qt.Key_F12)
+    window.units.showPopup()
+    QTest.keyClick(window.units.view(), Qt.Key_F12)
     until_state(window, "fault")
-    window.bar.units.hidePopup()
+    window.units.hidePopup()
 
 
 def test_closing_does_not_hide_a_laser_that_stays_on(window, board):
@@ -247,9 +245,9 @@ def test_closing_does_not_hide_a_laser_that_stays_on(window, board):
         until_state(window, "running")
         wire.device.ignores_off = True
         window.close()
-        until(lambda: window.session.status)
         click(window.banner.yes)
-    assert window.isVisible() and "may still be on" in window.banner.message.text()
+        until(lambda: "may still be on" in window.banner.message.text())
+    assert window.isVisible() and window.banner.yes.text() == "Close anyway"
     assert board.lit() == 0
     until_state(window, "idle")
     assert window.close()

@@ -10,6 +10,16 @@ from photoloop.drivers.gates.protocol import BoardState
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, descendants, frozen, started, wait_for_samples
 
+PRESSES_START = """
+import sys
+if "--gui" in sys.orig_argv:
+    from photoloop.gui.top_bar import TopBar
+    show = TopBar.show_status
+    TopBar.show_status = lambda bar, *news: (
+        show(bar, *news), bar.state.text() == "ARMED" and bar.start.click()
+    )
+"""
+
 
 def test_freezing_or_killing_an_attached_window_leaves_the_run_going(launch, daemon, client, board):
     started(client, LIT, board.settings())
@@ -25,7 +35,9 @@ def test_freezing_or_killing_an_attached_window_leaves_the_run_going(launch, dae
 
 @pytest.mark.parametrize("end", ["kill", "terminate"])
 def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
-    window = launch("run", "pair", "--gui", "--out", "run", *settings(LIT | board.settings()))
+    (tmp_path / "sitecustomize.py").write_text(PRESSES_START)
+    words = "run", "pair", "--gui", "--out", "run", *settings(LIT | board.settings())
+    window = launch(*words, env={**os.environ, "PYTHONPATH": str(tmp_path)})
     wait_for(lambda: window.poll() is not None or board.lit() == 0b11, 150)
     children = descendants(window)
     getattr(window, end)()

@@ -40,6 +40,11 @@ def type_into(editor, text, enter=False):
         QTest.keyClick(editor, Qt.Key_Return)
 
 
+def attach(window, daemon):
+    type_into(window.home.address, daemon.address)
+    click(window.home.attach_button)
+
+
 def click_spot(view, number):
     QTest.mouseClick(view.viewport(), Qt.LeftButton, pos=view.pixel_of(number - 1))
 
