@@ -21,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, value)
     words = list(sys.argv[1:] if arguments is None else arguments)
     chosen = _parser(words[0] if words else "").parse_args(words)
+    # No shell expands the ~ in --out=~/a, and on Windows none expands any.
+    vars(chosen).update({name: _at_home(value) for name, value in vars(chosen).items()})
     try:
         status = chosen.command(chosen) or 0
         sys.stdout.flush()
@@ -41,6 +43,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         hint = "set PHOTOLOOP_DEBUG=1 to see where"
         return _complain(f"unexpected {type(error).__name__}: {error} ({hint})", 1)
     return status
+
+
+def _at_home(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_at_home(item) for item in value]
+    return Path(os.path.expanduser(value)) if isinstance(value, Path) else value
 
 
 def _parser(wanted: str) -> argparse.ArgumentParser:

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -42,7 +43,7 @@ def _encoding(data: bytes) -> str:
 def read_text(path: Path, limit_bytes: int) -> str:
     """Read a user's text file, or say why it cannot be read."""
     try:
-        with path.open("rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             data = file.read(limit_bytes + 1)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from error

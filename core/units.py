@@ -23,6 +23,9 @@ _QUANTITY = re.compile(r"\s*([-+\N{MINUS SIGN}]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*?
 # pint evaluates its input as arithmetic, so it only gets names with small powers.
 _FACTOR = r"(?:1|°?[^\W\d]+)(?:(?:\^|\*\*)-?\d|⁻?[¹²³])?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[*/·] ?| ){_FACTOR}){{0,5}}")
+# To pint a pixel is 1/96 of an inch, as in a web page.
+_PIXEL = re.compile(r"(?<![a-z_])(?:px|pxs|pix|pixels?|css_pixels?)(?![a-z_])", re.IGNORECASE)
+IN_PIXELS = re.compile(rf"\d[\s/]*{_PIXEL.pattern}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Scales:
 
     length_m: float
     time_s: float
+    #: The size of a camera's pixel on the interface, where that is known.
+    pixel_m: float | None = None
 
     @classmethod
     def of(cls, diffusivity_m2_s: float, desorption_per_s: float) -> "Scales":
@@ -46,11 +51,11 @@ class Scales:
         number, unit = _split(text, example)
         if not unit:
             return number
-        si_value = magnitude(text, f"m^{length} * s^{time}", example)
+        si_value = magnitude(text, f"m^{length} * s^{time}", example, self.pixel_m)
         return si_value / (self.length_m**length * self.time_s**time)
 
 
-def magnitude(text: str, unit: str, example: str) -> float:
+def magnitude(text: str, unit: str, example: str, pixel_m: float | None = None) -> float:
     """The value of a text such as "2 mPa s" in `unit`; `example` is shown if it has none."""
     number, given = _split(text, example)
     if not given:
@@ -61,10 +66,18 @@ def magnitude(text: str, unit: str, example: str) -> float:
     unknown = BadInput(f'{given!r} is not a known unit; write it like "{example}"')
     if not _UNIT.fullmatch(given):
         raise unknown
+    if _PIXEL.search(given) and not pixel_m:
+        raise BadInput(
+            f"{text!r} is in camera pixels, whose size is not known here; set piv.pixel_size or "
+            f'piv.calibration, or write it like "{example}"'
+        )
     import pint
 
     try:
-        quantity = _registry().Quantity(number, given)
+        if _PIXEL.search(given):
+            quantity = number * _registry().parse_expression(_PIXEL.sub(f"({pixel_m} * m)", given))
+        else:
+            quantity = _registry().Quantity(number, given)
     except Exception:  # pint's parser raises many unrelated types
         raise unknown from None
     try:

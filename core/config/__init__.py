@@ -1,8 +1,7 @@
 """The configuration: one module for each section, and the code that loads and checks them."""
 
 from .check import ConfigError
-from .load import load_config, presets
+from .load import load_config, parse_changes, presets
 from .model import Config
-from .overrides import parse_changes
 
 __all__ = ["Config", "ConfigError", "load_config", "parse_changes", "presets"]

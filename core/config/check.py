@@ -4,6 +4,7 @@ import copy
 import re
 import typing
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,8 +13,9 @@ from pydantic_core import ErrorDetails
 
 from ..errors import BadInput
 from ..text import suggest
-from ..units import Scales
+from ..units import IN_PIXELS, Scales
 from .interface import Interface
+from .piv import Piv
 from .section import Mistake, Section
 
 CONFIG_VERSION = 1
@@ -51,7 +53,7 @@ def check(model: type[Checked], settings: dict[str, Any], folder: Path) -> Check
         is_newer = isinstance(version, int) and version > CONFIG_VERSION
         message += "; upgrade it" if is_newer else f"; write version = {CONFIG_VERSION}"
         raise ConfigError([Mistake("version", message)])
-    context = {"scales": _scales(settings), "folder": folder}
+    context = {"scales": scales_of(settings, folder), "folder": folder}
     found: dict[str, Mistake] = {}
     while True:
         try:
@@ -73,7 +75,27 @@ def check(model: type[Checked], settings: dict[str, Any], folder: Path) -> Check
     return config
 
 
-def _scales(settings: dict[str, Any]) -> Scales:
+def scales_of(settings: dict[str, Any], folder: Path) -> Scales:
+    """With the size of a camera's pixel, if a value is in pixels and the settings give one."""
+    scales = _interface_scales(settings)
+    piv = settings.get("piv")
+    if not (isinstance(piv, dict) and IN_PIXELS.search(str(settings))):
+        return scales
+    given = {key: piv[key] for key in ("pixel_size", "calibration") if key in piv}
+    try:
+        camera = Piv.model_validate(given, context={"scales": scales, "folder": folder})
+        if camera.calibration:
+            from ..calibration import Calibration
+
+            return replace(
+                scales, pixel_m=1e-6 / Calibration.load(camera.calibration).pixels_per_um
+            )
+    except ValueError:  # these keys get a message of their own
+        return scales
+    return replace(scales, pixel_m=camera.pixel_size and camera.pixel_size * scales.length_m)
+
+
+def _interface_scales(settings: dict[str, Any]) -> Scales:
     try:
         given = settings["interface"]
         keys = {key: given[key] for key in ("diffusivity", "desorption_a") if key in given}
@@ -104,6 +126,8 @@ def _explain(error: ErrorDetails, keys: list[str]) -> Mistake:
     elif kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
         message = f"{error['input']!r} is not known; {suggest(str(error['input']), choices)}"
+    elif kind == "string_type" and isinstance(error["input"], float | int):
+        message = "must be text; put it in straight quotes"
     elif kind == "model_type":
         message = f"must be a section, written [{'.'.join(path)}]"
     elif kind == "tuple_type" and str(error["input"]).startswith("["):

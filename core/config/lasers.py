@@ -1,5 +1,6 @@
 """One entry of [[light.lasers]], and the names of drivers."""
 
+import os
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from ..errors import BadInput
 from ..text import suggest
 from ..units import magnitude
-from .section import ANY_CASE, Count, Section
+from .section import ANY_CASE, Count, Section, digits_as_text
 
 MAX_POWER_MW = 100_000
 
@@ -39,17 +40,13 @@ def _power(value: Any) -> str:
 def _port(name: str) -> str:
     if not name.isprintable():
         raise BadInput('must be the name of a port, such as "/dev/ttyACM0"')
-    return name.strip()
-
-
-def _digits_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+    return os.path.expanduser(name.strip())
 
 
 Power = Annotated[str, BeforeValidator(_power)]
 PortName = Annotated[str, AfterValidator(_port)]
 Baud = Annotated[Count, Field(ge=1200, le=12_000_000)]
-Label = Annotated[str, BeforeValidator(_digits_as_text)]
+Label = Annotated[str, BeforeValidator(digits_as_text)]
 Options = dict[str, bool | int | float | str]
 
 

@@ -1,8 +1,11 @@
 """Read a configuration from a preset, a TOML file or plain data, and apply overrides."""
 
+import datetime
+import logging
+import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,8 @@ from typing import Any
 from ..errors import BadInput
 from ..text import read_text, suggest
 from .check import check
+from .doubts import doubts
+from .keys import is_text
 from .model import Config
 from .overrides import normalise, override
 
@@ -26,11 +31,37 @@ def load_config(
     """Load a preset by name, a TOML file, nested settings, or the defaults.
 
     `changes` overrides values, as {"section.key": value}. Raises `ConfigError` with every
-    mistake, or `BadInput` if the source cannot be read.
+    mistake, or `BadInput` if the source cannot be read. A value that is valid but easily meant
+    otherwise, such as a length with no unit at a real rig, is logged as a warning.
     """
     settings, folder = read_settings(source)
+    # Nested settings come from a program, such as from `Config.to_dict`.
+    typed = normalise(settings) if isinstance(source, str | Path) else {}
     override(settings, changes or {}, folder)
-    return check(Config, settings, folder)
+    config = check(Config, settings, folder)
+    warn(doubts(typed, changes or {}, config))
+    return config
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger(__name__).warning("warning: %s", warning)
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read texts of the form section.key=value. A value that is not TOML is taken as text."""
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise BadInput(f"{assignment!r} is not of the form section.key=value")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            value = text.strip()
+        is_name = is_text(key.strip().lower()) or isinstance(value, datetime.date | datetime.time)
+        changes[key] = text.strip() if is_name and not isinstance(value, str) else value
+    return changes
 
 
 def read_settings(source: str | Path | Mapping[str, Any] | None) -> tuple[dict[str, Any], Path]:
@@ -49,7 +80,7 @@ def presets() -> dict[str, Path]:
 
 
 def _find(source: str | Path) -> Path:
-    path, known = Path(source), presets()
+    path, known = Path(os.path.expanduser(source)), presets()
     name = str(source).lower()
     if name in known and not path.is_file():
         return known[name]

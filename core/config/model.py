@@ -9,7 +9,7 @@ from pydantic import Field
 from ..errors import BadInput
 from ..text import suggest
 from ..units import Scales
-from .check import CONFIG_VERSION, ConfigError, Sections, check
+from .check import CONFIG_VERSION, ConfigError, Sections, check, scales_of
 from .control import MID_RUN_KEYS, Control, Stage
 from .interface import Interface
 from .light import LightSettings
@@ -85,7 +85,7 @@ def changed(config: Config, changes: Mapping[str, Any], checked: bool = True) ->
         result = check(Config, settings, Path.cwd())
     else:
         del settings["version"]
-        context = {"scales": config.scales, "folder": Path.cwd()}
+        context = {"scales": scales_of(settings, Path.cwd()), "folder": Path.cwd()}
         result = Config.model_validate(settings, context=context)
     if result.spots.count != config.spots.count:
         key = "spots.positions" if result.spots.positions else "spots.polygon"

@@ -1,7 +1,7 @@
 """Changes to raw settings, given as {"section.key": value}."""
 
 import contextlib
-import tomllib
+import datetime
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -46,24 +46,12 @@ def _rivals(key: str, settings: dict[str, Any]) -> Iterable[str]:
     return _RIVALS.get(key, ())
 
 
-def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read texts of the form section.key=value. A value that is not TOML is taken as text."""
-    changes: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise BadInput(f"{assignment!r} is not of the form section.key=value")
-        try:
-            changes[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            changes[key] = text.strip()
-    return changes
-
-
 def normalise(value: Any) -> Any:
     """Plain data with lower-case keys."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, datetime.date | datetime.time):  # no key takes one, so it is a name
+        return value.isoformat()
     if isinstance(value, list | tuple):
         return [normalise(item) for item in value]
     if not isinstance(value, Mapping):

@@ -51,7 +51,13 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def digits_as_text(value: Any) -> Any:
+    """For a name that TOML has taken for a whole number."""
+    return str(value) if type(value) is int else value
+
+
 def _locate(value: Any, info: ValidationInfo) -> Any:
+    value = digits_as_text(value)
     if not isinstance(value, str | Path) or not info.context:
         return value
     if "\0" in str(value):

@@ -90,7 +90,7 @@ class Run:
 
 def open_run(path: str | Path) -> Run:
     """Open a run folder, or the file in it."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     file = path / RUN_FILE if path.is_dir() else path
     if not file.is_file():
         raise BadInput(f"{path} is not a run: there is no {file}")
