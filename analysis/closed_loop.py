@@ -11,7 +11,6 @@ from ..core.errors import BadInput
 from ..core.runs.reader import Event, Run
 from ..core.runs.schema import sample_dtype
 from ..core.time_limit import check_time_limit
-from ..core.wire.messages import Measurement
 from ..plant import open_plant
 from ..plant.base import EndOfSeries, Plant
 
@@ -32,11 +31,13 @@ def _loop(policy: Policy, plant: Plant, progress: Callable[[float], None]) -> Ru
     with suppress(EndOfSeries):
         while not policy.is_over:
             number = policy.decisions
-            time, velocities, probes, reflects = plant.advance(until)
-            mask = policy.decide(Measurement(number, time, velocities.tolist(), [], reflects))
+            reading = plant.advance(until)
+            time, mask = reading.time, policy.decide(reading.measurement(number))
             if number == len(samples):
                 samples = np.concatenate([samples, np.zeros_like(samples)])
-            samples[number] = time, mask, mask, reflects, 0, 0, 0, velocities, probes
+            row = time, mask, mask, reading.reflects, 0, 0, 0, reading.velocities, reading.probes
+            quality = reading.uncertainties, reading.drift, reading.misfit
+            samples[number] = (*row, *quality) if config.senses_field else row
             while policy.news:
                 events.append(Event(number, time, "", *policy.news.popleft()))
             if policy.config.spots is not spots:

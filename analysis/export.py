@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.geometry import Floats
 from ..core.runs.reader import Run
 from ..core.system.files import new_file
 
@@ -34,6 +35,8 @@ def write_csv(run: Run, path: Path, units: Units, timing: bool) -> None:
     spots, probes = range(1, run.config.spots.count + 1), range(1, run.probes.shape[1] + 1)
     header = ["t", *(f"on_{n}" for n in spots), *(f"v_{n}" for n in spots)]
     header += [f"probe_{n}_{axis}" for n in probes for axis in "xy"]
+    fitted = run.config.senses_field
+    header += [*(f"sigma_{n}" for n in spots), "drift_x", "drift_y", "misfit"] if fitted else []
     extras = TIMING if timing else ()
     with new_file(path) as draft, draft.open("w") as file:
         print(*header, *extras, sep=",", file=file)
@@ -49,9 +52,15 @@ def write_csv(run: Run, path: Path, units: Units, timing: bool) -> None:
                     for at in (run.probes[part] * units.speed).transpose(1, 2, 0)
                     for axis in at
                 ),
+                *(_quality(run, part, units).T.tolist() if fitted else ()),
                 *(run.samples[name][part].tolist() for name in extras),
             ]
             file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+def _quality(run: Run, part: slice, units: Units) -> Floats:
+    speeds = np.hstack([run.uncertainties[part], run.drift[part]]) * units.speed
+    return np.column_stack([speeds, run.misfit[part]])
 
 
 def write_hdf5(run: Run, path: Path, units: Units) -> None:
@@ -73,6 +82,12 @@ def write_hdf5(run: Run, path: Path, units: Units) -> None:
             ("positions", run.config.spots.layout.positions * units.length, units.length_name),
         ):
             file.create_dataset(name, data=values).attrs["units"] = unit
+        if run.config.senses_field:
+            for name, speeds in (("sigma", run.uncertainties), ("drift", run.drift)):
+                file.create_dataset(name, data=speeds * units.speed).attrs["units"] = (
+                    units.speed_name
+                )
+            file["misfit"] = run.misfit
         for name in TIMING:
             file[f"timing/{name}"] = run.samples[name]
 

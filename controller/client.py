@@ -19,7 +19,7 @@ from ..core.geometry import MAX_SPOTS, Bools, Floats, from_mask
 from ..core.wire import requests, sockets
 from ..core.wire.addresses import DAEMON_ADDRESS
 from ..core.wire.messages import BadMessage, Decoder, Picture, encode
-from ..core.wire.requests import Entry, Reply, Request, Status, live_dtype
+from ..core.wire.requests import Entry, Reply, Request, Status, live_dtype, quality_dtype
 
 if TYPE_CHECKING:
     from ..core.config import Config
@@ -44,6 +44,8 @@ class Update:
     missed: int
     events: list[Entry]
     picture: Picture | None
+    #: With piv.method = "field", each sample's `uncertainties`, `drift` and `misfit`.
+    quality: NDArray[np.void] | None = None
 
     @property
     def time(self) -> Floats:
@@ -180,10 +182,12 @@ class Client:
         had = self._seen.samples if self._seen.run == news.seen.run else 0
         self._seen = news.seen
         config = self._config if news.seen.run else None
-        samples = np.frombuffer(news.samples, live_dtype(config.spots.count if config else 1))
+        spots = config.spots.count if config else 1
+        samples = np.frombuffer(news.samples, live_dtype(spots))
+        quality = np.frombuffer(news.quality, quality_dtype(spots)) if news.quality else None
         missed = news.seen.samples - len(samples) - had
         return Update(
-            reply.status, news.seen.run, config, samples, missed, news.events, news.picture
+            reply.status, news.seen.run, config, samples, missed, news.events, news.picture, quality
         )
 
     def _command(self, command: requests.Command) -> Status:

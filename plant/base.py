@@ -7,20 +7,34 @@ from typing import NamedTuple
 from ..core.config.spots import Spots
 from ..core.errors import BadInput
 from ..core.geometry import Floats
-from ..core.wire.messages import Picture
+from ..core.wire.messages import Measurement, Picture
+from ..drivers.cameras.base import Frame
 
 
 class Reading(NamedTuple):
     """Velocities at `time`, in reduced units, with NaN where one is invalid.
 
     `velocities` has shape (spots,) and `probes` (probes, 2). `reflects` is the newest decision
-    whose light had acted when they were sensed, or -1.
+    whose light had acted when they were sensed, or -1. A fitted flow adds the last three:
+    each velocity's standard deviation, the uniform drift (x, y), and the fit's reduced χ².
     """
 
     time: float
     velocities: Floats
     probes: Floats
     reflects: int
+    uncertainties: Floats | None = None
+    drift: Floats | None = None
+    misfit: float | None = None
+
+    def measurement(self, sequence: int, late: bool = False, sent_s: float = 0.0) -> Measurement:
+        """As it goes on the wire."""
+        values = self.velocities.tolist(), self.probes.ravel().tolist()
+        message = Measurement(sequence, float(self.time), *values, self.reflects, late, sent_s)
+        if self.uncertainties is not None and self.drift is not None:
+            message.uncertainties, message.drift = self.uncertainties.tolist(), self.drift.tolist()
+            message.misfit = self.misfit
+        return message
 
 
 class EndOfSeries(Exception):
@@ -36,6 +50,10 @@ class Plant(ABC):
     self_paced = False
     #: Call this now and then during a long step, so that it is not taken for silence.
     on_progress: Callable[[], None] = staticmethod(lambda: None)
+    #: Called with each raw frame of a camera, with `time_s` on the run's clock. Keep, never change.
+    on_frame: Callable[[Frame], None] = staticmethod(lambda frame: None)
+    #: The newest raw frame, if the plant has a camera.
+    frame: Frame | None = None
 
     @abstractmethod
     def set_light(self, mask: int, decision: int) -> None:

@@ -94,13 +94,8 @@ class Service:
 
     def _measured(self, reading: Reading, late: bool = False) -> None:
         self.pass_on_notices()  # first, since they may explain a fault that this reading causes
-        values = reading.velocities.tolist(), reading.probes.ravel().tolist()
         self._busy_s = time.perf_counter()
-        self._send(
-            messages.Measurement(
-                self._sequence, float(reading.time), *values, reading.reflects, late, self._busy_s
-            )
-        )
+        self._send(reading.measurement(self._sequence, late, self._busy_s))
         self._sequence += 1
         self._unanswered_s = min(self._unanswered_s, self._busy_s)
         collect_between_ticks()

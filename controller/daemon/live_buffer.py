@@ -51,6 +51,8 @@ class LiveBuffer(RunObserver):
         self._row = struct.Struct(f"<dQdd{2 * spots}d")  # as live_dtype
         self._bytes = bytearray(RING_SAMPLES * self._row.size)
         self._ring = np.frombuffer(self._bytes, live_dtype(spots))
+        #: Beside the ring, as quality_dtype, since older viewers fix the size of its rows.
+        self._quality = np.zeros((RING_SAMPLES, spots + 3), "<f8") if config.senses_field else None
         self._no_margins = [math.nan] * spots
         self._events: deque[tuple[int, Entry]] = deque(maxlen=KEPT_EVENTS)
         self._event_count = 0
@@ -75,6 +77,8 @@ class LiveBuffer(RunObserver):
             *measured.velocities,
             *(self._no_margins if margins is None else margins.tolist()),
         )
+        if self._quality is not None:
+            self._quality[self.samples % RING_SAMPLES] = measured.quality
         self.samples += 1
 
     def picture(self, picture: Picture) -> None:
@@ -118,6 +122,7 @@ class LiveBuffer(RunObserver):
             [entry for number, entry in events if number > seen.events],
             config.to_dict() if seen.revision != self._revision else None,
             picture if pictures != seen.pictures else None,
+            self._quality_rows(first, last),
         )
 
     def health(self) -> Health:
@@ -136,6 +141,11 @@ class LiveBuffer(RunObserver):
                 float(latencies_s[len(places) * 99 // 100]),
             )
         return self._health
+
+    def _quality_rows(self, first: int, last: int) -> bytes:
+        if self._quality is None:
+            return b""
+        return self._quality.take(range(first, last), axis=0, mode="wrap").tobytes()
 
     def _rows(self, first: int, last: int) -> bytes:
         start = first % RING_SAMPLES * self._row.size

@@ -41,6 +41,11 @@ class Config(Sections):
         """Whether a simulation of the interface stands behind the velocities."""
         return self.plant.kind == "simulation" or self.piv.source == "virtual"
 
+    @property
+    def senses_field(self) -> bool:
+        """Whether velocities come from a fitted flow, with uncertainties, drift and misfit."""
+        return self.plant.kind == "piv" and self.piv.method == "field"
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting as plain data, which `load_config` turns back into an equal Config."""
         data = self.model_dump(mode="json", exclude_none=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -9,11 +10,22 @@ from pydantic import BeforeValidator, Field
 from ..errors import BadInput
 from .control import Control
 from .plant import PlantSettings
-from .section import ANY_CASE, Count, Length, Location, Mistake, Number, Point, Section, Time
-from .section import Strength as Diffusivity
+from .section import (
+    ANY_CASE,
+    Coordinate,
+    Count,
+    Length,
+    Location,
+    Mistake,
+    Number,
+    Point,
+    Section,
+    Time,
+)
+from .virtual import Interval, Virtual
 
 MIN_WINDOW, MAX_WINDOW = 8, 512
-MAX_VIRTUAL_SIDE = 4096
+MAX_MASKS = 256
 MAX_HISTORY_PIXELS = 250_000_000
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
@@ -62,27 +74,7 @@ def _channel(value: Any) -> int | str:
 
 Source = Literal["vectors", "images", "video", "micro-manager", "basler", "virtual"]
 FOLDER_SOURCES = ("vectors", "images")
-Interval = Annotated[Time, Field(ge=1e-9, le=1e9)]
-FrameSide = Annotated[Count, Field(ge=MIN_WINDOW, le=MAX_VIRTUAL_SIDE)]
-
-
-class Virtual(Section):
-    """The camera and tracers of the virtual rig."""
-
-    frame_px: tuple[FrameSide, FrameSide] | None = Field(
-        None, description="[columns, rows]; by default just large enough for the windows"
-    )
-    seeding: Number = Field(0.04, gt=0, le=0.3, description="tracers per pixel")
-    image_diameter_px: Number = Field(
-        2.8, ge=1, le=16, description="diameter of a tracer's image, at 1/e² of its peak"
-    )
-    brightness: Number = Field(2000.0, ge=0, le=1e6, description="photons at a tracer's peak")
-    background: Number = Field(50.0, ge=0, le=1e6, description="photons in every pixel")
-    bits: Count = Field(12, ge=8, le=16, description="depth of the camera; one count a photon")
-    diffusivity: Diffusivity = Field(0.0, ge=0, le=1, description="Brownian motion of a tracer")
-    lifetime: Interval = Field(
-        66.2, description="mean time until a tracer is replaced by one at a random place"
-    )
+Circle = tuple[Coordinate, Coordinate, Annotated[Length, Field(gt=0, le=1e6)]]
 
 
 class Piv(Section):
@@ -140,6 +132,26 @@ class Piv(Section):
         (), description="[[dx, dy], ...] from spot to sensor: one for all, or one for each"
     )
 
+    method: Annotated[Literal["windows", "field"], ANY_CASE] = Field(
+        "windows",
+        description="measure at each spot alone, or fit one flow to the whole picture, "
+        "which is far less noisy and leaves the drift out",
+    )
+    glare_radius: Length = Field(
+        0.0,
+        ge=0,
+        le=1e6,
+        description="the field method leaves out this much around each spot, "
+        "and four spot widths in any case",
+    )
+    masks: tuple[Circle, ...] = Field(
+        (),
+        max_length=MAX_MASKS,
+        description="[[x, y, radius], ...] on the interface that the field method leaves out",
+    )
+    mask_image: Location | None = Field(
+        None, description="a picture of the camera's size; the field method leaves out its white"
+    )
     window: Count = Field(
         32, ge=MIN_WINDOW, le=MAX_WINDOW, description="side of a correlation window, in pixels"
     )
@@ -183,6 +195,12 @@ class Piv(Section):
         gap = 0 if self.source == "vectors" else self.frame_gap
         return (gap + self.average - 1) / 2
 
+    @property
+    def virtual_light(self) -> float:
+        """The factor that `exposure` puts on the photons of the virtual camera."""
+        usual = self.virtual.exposure
+        return self.exposure / usual if usual and self.exposure else 1.0
+
     def delay(self, period: float) -> float:
         """The age of a reading, if frames are `period` apart unless frame_interval says so."""
         return self.delay_frames * (self.frame_interval or period) + self.latency
@@ -197,6 +215,7 @@ class Piv(Section):
                     yield Mistake(f"piv.{key}", "give either this or piv.calibration, not both")
         if plant.kind == "piv":
             yield from self._source_mistakes()
+            yield from self._mask_mistakes()
             yield from self._loop_mistakes(spots + len(plant.probes), control)
 
     def _source_mistakes(self) -> Iterator[Mistake]:
@@ -227,6 +246,17 @@ class Piv(Section):
         if self.shutter and self.source != "micro-manager":
             yield Mistake("piv.shutter", "applies to Micro-Manager only", source)
 
+    def _mask_mistakes(self) -> Iterator[Mistake]:
+        if self.method != "field":
+            for key in ("glare_radius", "masks", "mask_image"):
+                if getattr(self, key):
+                    yield Mistake(f"piv.{key}", 'needs piv.method = "field"', ("piv.method",))
+        elif self.mask_image and self.source == "vectors":
+            message = "applies to cameras only; for vector files, use piv.masks"
+            yield Mistake("piv.mask_image", message, ("piv.source",))
+        elif self.mask_image and not Path(self.mask_image).is_file():
+            yield Mistake("piv.mask_image", f"there is no file {self.mask_image}")
+
     def _loop_mistakes(self, windows: int, control: Control) -> Iterator[Mistake]:
         source = ("piv.source", "piv.watch")
         if control.period == "continuous":
@@ -237,6 +267,11 @@ class Piv(Section):
         if self.source == "virtual" and self.frame_interval:
             message = "the virtual camera takes one frame each control.period; set that instead"
             yield Mistake("piv.frame_interval", message, source)
-        if windows * self.window**2 * (self.frame_gap + self.average) > MAX_HISTORY_PIXELS:
+        if self.source == "virtual" and self.virtual.exposure:
+            key = "piv.exposure" if self.exposure else "piv.virtual.exposure"
+            if (self.exposure or self.virtual.exposure) > control.longest_period * (1 + 1e-9):
+                yield Mistake(key, "is longer than control.period", ("control.period",))
+        history = windows * self.window**2 * (self.frame_gap + self.average)
+        if self.method == "windows" and history > MAX_HISTORY_PIXELS:
             message = "with these windows, frame gap and average, would need over 1 GB of memory"
             yield Mistake("piv.window", message, source)

@@ -64,6 +64,26 @@ class Run:
         return self.samples["probes"]
 
     @property
+    def uncertainties(self) -> Floats:
+        """The standard deviation of each of `velocities`. NaN unless piv.method is "field"."""
+        return self._if_stored("uncertainties", self.config.spots.count)
+
+    @property
+    def drift(self) -> Floats:
+        """The uniform drift (x, y) that the field method took out, shape (samples, 2); else NaN."""
+        return self._if_stored("drift", 2)
+
+    @property
+    def misfit(self) -> Floats:
+        """The field method's reduced χ², near 1 if its model explains the flow; else NaN."""
+        return self._if_stored("misfit")
+
+    def _if_stored(self, name: str, *shape: int) -> Floats:
+        if name in (self.samples.dtype.names or ()):
+            return self.samples[name]
+        return np.broadcast_to(np.nan, (len(self.samples), *shape))
+
+    @property
     def outcome(self) -> str:
         """One of completed, stopped and failed, or unfinished if it still runs or was killed."""
         ends = [event for event in self.events if event.kind == "end"]

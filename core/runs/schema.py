@@ -15,6 +15,7 @@ import numpy as np
 
 from ..config import Config
 from ..errors import BadInput
+from ..wire.messages import quality_fields
 
 RUN_FILE = "run.sqlite"
 RUN_VERSION = 1
@@ -48,6 +49,7 @@ def sample_dtype(config: Config) -> np.dtype[np.void]:
             ("overruns", "<u4"),
             ("velocities", "<f8", (config.spots.count,)),
             ("probes", "<f8", (len(config.plant.probes), 2)),
+            *(quality_fields(config.spots.count) if config.senses_field else ()),
         ]
     )
 

@@ -31,6 +31,8 @@ class Recorder:
         self.samples = 0
         self._path = create_run(folder, config)
         values = config.spots.count + 2 * len(config.plant.probes)
+        self._has_quality = config.senses_field
+        values += config.spots.count + 3 if self._has_quality else 0
         self._pack = struct.Struct(f"<dQQqdfI{values}d").pack  # as runfile.sample_dtype
         self._time = 0.0
         self._written = 0
@@ -53,7 +55,8 @@ class Recorder:
     ) -> None:
         """Add a measurement, with the mask decided on it and the mask the gate acknowledged."""
         head = (measured.time, decided, lit, measured.reflects, wall_s, latency_s, overruns)
-        self._samples.append(self._pack(*head, *measured.velocities, *measured.probes))
+        quality = measured.quality if self._has_quality else ()
+        self._samples.append(self._pack(*head, *measured.velocities, *measured.probes, *quality))
         self._time = measured.time
         self.samples += 1
         if not self._ticked.is_set():

@@ -3,6 +3,7 @@
 A new field needs a default and goes last, so that older peers stay compatible.
 """
 
+import math
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -105,6 +106,8 @@ class Measurement(Message):
 
     `reflects` is the newest decision whose light had acted when they were sensed, or -1.
     `late` says that the plant missed its beat, and `sent_s` is its monotonic clock.
+    A fitted flow adds each velocity's standard deviation, the uniform drift (x, y), and `misfit`,
+    its reduced χ².
     """
 
     sequence: int
@@ -114,6 +117,22 @@ class Measurement(Message):
     reflects: int
     late: bool = False
     sent_s: float = 0.0
+    uncertainties: list[float] = []
+    drift: list[float] = []
+    misfit: float | None = None
+
+    @property
+    def quality(self) -> list[float]:
+        """The values of `quality_fields` in a row; all NaN if the plant gave none."""
+        count = len(self.velocities)
+        if self.misfit is None or (len(self.uncertainties), len(self.drift)) != (count, 2):
+            return [math.nan] * (count + 3)
+        return [*self.uncertainties, *self.drift, self.misfit]
+
+
+def quality_fields(spots: int) -> list[tuple[Any, ...]]:
+    """What a fitted flow adds to a sample, as fields of a structured array."""
+    return [("uncertainties", "<f8", (spots,)), ("drift", "<f8", (2,)), ("misfit", "<f8")]
 
 
 class Layer(msgspec.Struct, array_like=True):
@@ -135,7 +154,8 @@ class Picture(Message):
     """The interface seen from above, over `extent` = (left, right, bottom, top), reduced units.
 
     A simulation has the layers density_b, tension, velocity_x and velocity_y. A camera has the
-    layer camera, and the corners of each correlation window in `windows`.
+    layer camera, and the corners of each correlation window in `windows`. A fitted flow has
+    velocity_x and velocity_y on a coarser raster, and in `masks` the outlines that it leaves out.
     """
 
     time: float
@@ -143,6 +163,7 @@ class Picture(Message):
     layers: dict[str, Layer]
     windows: list[list[tuple[float, float]]] = []
     keep: bool = False
+    masks: list[list[tuple[float, float]]] = []
 
 
 ToPlant = Setup | AcknowledgedLight | Pace | Relayout | Snap | Goodbye

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ..geometry import MAX_SPOTS
-from .messages import Message, Picture
+from .messages import Message, Picture, quality_fields
 
 MAX_REQUEST_BYTES = 100_000
 MAX_NOTE_CHARACTERS = 10_000
@@ -128,6 +128,7 @@ class News(msgspec.Struct, array_like=True):
     """What has happened since a `Watch`, and in `seen` the `Watch` to send next.
 
     `samples` holds rows of `live_dtype`. `settings` and `picture` come only when they are new.
+    With a fitted flow, `quality` holds a row of `quality_dtype` for each sample.
     """
 
     seen: Watch
@@ -135,6 +136,7 @@ class News(msgspec.Struct, array_like=True):
     events: list[Entry] = []
     settings: dict[str, Any] | None = None
     picture: Picture | None = None
+    quality: bytes = b""
 
 
 class Reply(Message):
@@ -155,6 +157,10 @@ class Reply(Message):
 def sendable(text: str) -> str:
     """A file's name or a command line may hold bytes that are not UTF-8, and a message may not."""
     return text.encode(errors="replace").decode()
+
+
+def quality_dtype(spots: int) -> np.dtype[np.void]:
+    return np.dtype(quality_fields(spots))
 
 
 def live_dtype(spots: int) -> np.dtype[np.void]:

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from ....core.config import Config
-from ....core.config.piv import MAX_VIRTUAL_SIDE
 from ....core.config.spots import Spots
+from ....core.config.virtual import MAX_VIRTUAL_SIDE
 from ....core.errors import BadInput
 from ....core.wire.messages import Picture
 from ...base import Reading

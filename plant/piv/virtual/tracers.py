@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.config.piv import Virtual
+from ....core.config.virtual import Virtual
 from ....core.geometry import Floats
 
 #: A tracer's image is drawn out to this many standard deviations.
