@@ -1,5 +1,6 @@
 """The simulation as a plant, with the flaws of a real rig: delays, noise and dropouts."""
 
+from abc import abstractmethod
 from collections import deque
 
 import numpy as np
@@ -12,10 +13,10 @@ from .base import Plant, Reading
 from .simulation import Simulation
 
 
-class SimulatedPlant(Plant):
-    def __init__(self, config: Config, start_time: float = 0.0) -> None:
-        self._simulation = Simulation(config, start_time, lambda: self.on_progress())
-        self.notices = list(self._simulation.notices)
+class ModelledPlant(Plant):
+    """Puts the flaws of [plant] on a modelled interface, which must be ready to `_sense`."""
+
+    def __init__(self, config: Config, start_time: float) -> None:
         if start_time:
             self.notices.append(f"the simulation starts from equilibrium at t = {start_time:g}")
         self._settings, self._spots = config.plant, config.spots.count
@@ -26,44 +27,49 @@ class SimulatedPlant(Plant):
         self._noise, self._dropouts = np.random.default_rng(config.plant.seed).spawn(2)
         #: Light on its way, as (when it arrives, mask, decision).
         self._coming: deque[tuple[float, int, int]] = deque()
-        self._mask = 0
+        self._time, self._mask = start_time, 0
         self._shining = self._reflects = -1
-        self._history = deque([self._sense()])
+        self._history = deque([self._sense(start_time, -1)])
+
+    @abstractmethod
+    def _shine(self, mask: int) -> None:
+        """Light these spots from now on."""
+
+    @abstractmethod
+    def _move_to(self, time: float) -> None:
+        """Let the interface evolve."""
+
+    @abstractmethod
+    def _sense(self, time: float, reflects: int) -> Reading:
+        """It is `time`, and the light of decision `reflects` is the newest to have acted."""
 
     def set_light(self, mask: int, decision: int) -> None:
-        self._coming.append((self._simulation.time + self._light_delay, mask, decision))
+        self._coming.append((self._time + self._light_delay, mask, decision))
 
     def advance(self, until: float) -> Reading:
         while self._coming and self._coming[0][0] < until - self._round_off:
             arrival, mask, decision = self._coming.popleft()
             self._run_to(arrival)
             if mask != self._mask:
-                self._simulation.set_light(from_mask(mask, self._spots))
+                self._shine(mask)
             self._mask, self._shining = mask, decision
         self._run_to(until)
-        reading = self._delayed(self._sense()) if self._delay else self._sense()
-        velocities = reading.velocities
-        if self._settings.noise:
-            velocities = velocities + self._noise.normal(0, self._settings.noise, self._spots)
+        reading = self._sense(self._time, self._reflects)
+        reading = self._delayed(reading) if self._delay else reading
+        _, velocities, probes, reflects, uncertainties, drift, misfit = reading
+        if noise := self._settings.noise:
+            velocities = velocities + self._noise.normal(0, noise, self._spots)
+            uncertainties = None if uncertainties is None else np.hypot(uncertainties, noise)
         if self._settings.dropout:
             lost = self._dropouts.random(self._spots) < self._settings.dropout
             velocities = np.where(lost, np.nan, velocities)
-        return Reading(until, velocities, reading.probes, reading.reflects)
-
-    def picture(self) -> Picture:
-        return self._simulation.picture()
-
-    def relayout(self, spots: Spots) -> None:
-        self._simulation.relayout(spots)
+            uncertainties = None if uncertainties is None else np.where(lost, np.nan, uncertainties)
+        return Reading(until, velocities, probes, reflects, uncertainties, drift, misfit)
 
     def _run_to(self, time: float) -> None:
-        if time - self._simulation.time > self._round_off:
-            self._simulation.advance_to(time)
-            self._reflects = self._shining
-
-    def _sense(self) -> Reading:
-        simulation = self._simulation
-        return Reading(simulation.time, simulation.sensed(), simulation.probed(), self._reflects)
+        if time - self._time > self._round_off:
+            self._move_to(time)
+            self._time, self._reflects = time, self._shining
 
     def _delayed(self, newest: Reading) -> Reading:
         """The sensors as they were a delay ago. Probes show the truth, so they are not delayed."""
@@ -76,4 +82,28 @@ class SimulatedPlant(Plant):
         if then > before.time + self._round_off:  # between the samples of continuous feedback
             share = (then - before.time) / (after.time - before.time)
             velocities = velocities + share * (after.velocities - velocities)
-        return Reading(newest.time, velocities, newest.probes, before.reflects)
+        return before._replace(time=newest.time, velocities=velocities, probes=newest.probes)
+
+
+class SimulatedPlant(ModelledPlant):
+    """With ideal sensors."""
+
+    def __init__(self, config: Config, start_time: float = 0.0) -> None:
+        self._simulation = Simulation(config, start_time, lambda: self.on_progress())
+        self.notices = list(self._simulation.notices)
+        super().__init__(config, start_time)
+
+    def picture(self) -> Picture:
+        return self._simulation.picture()
+
+    def relayout(self, spots: Spots) -> None:
+        self._simulation.relayout(spots)
+
+    def _shine(self, mask: int) -> None:
+        self._simulation.set_light(from_mask(mask, self._spots))
+
+    def _move_to(self, time: float) -> None:
+        self._simulation.advance_to(time)
+
+    def _sense(self, time: float, reflects: int) -> Reading:
+        return Reading(time, self._simulation.sensed(), self._simulation.probed(), reflects)

@@ -12,7 +12,7 @@ from ...core.config import load_config
 from ...core.errors import Fault
 from ...plant.piv import open_plant
 from ...plant.piv.images.correlator import correlate, cut_windows
-from ...plant.piv.virtual.tracers import draw
+from ...plant.piv.virtual.kernels import draw
 from . import Figure, Unavailable
 
 WINDOW = 32

@@ -1,6 +1,7 @@
 """How the interface lies in a camera's pixels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +29,14 @@ class View:
     def to_interface(self, points: Floats) -> Floats:
         return (points - self.offset) @ self.inverse.T
 
-    @property
+    @cached_property
     def inverse(self) -> Floats:
         return np.linalg.inv(self.matrix).astype(float)
+
+    @property
+    def scale(self) -> float:
+        """The length in the source of one unit on the interface."""
+        return float(abs(np.linalg.det(self.matrix)) ** 0.5)
 
     def raster(self, low: Floats, high: Floats, side: int) -> tuple[Extent, Floats]:
         """An upright grid over the source's rectangle: its extent, and its points in the source."""
@@ -63,7 +69,7 @@ def pixel_picker(view: View, shape: tuple[int, ...]) -> tuple[Extent, NDArray[np
 def pixel_size(config: Config) -> float:
     """The side of a pixel on the interface, in reduced units."""
     if config.piv.calibration:
-        return float(abs(np.linalg.det(calibrated_view(config).matrix)) ** -0.5)
+        return 1 / calibrated_view(config).scale
     if config.piv.pixel_size is None:
         raise BadInput('pixels need a scale: set piv.pixel_size ("0.4 um") or piv.calibration')
     return config.piv.pixel_size

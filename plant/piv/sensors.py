@@ -23,24 +23,31 @@ class SensingPoints:
         self.relayout(config.spots)
 
     def relayout(self, spots: Spots) -> None:
-        self._spots = spots
+        self.spots = spots
         self._place(spots.layout)
 
     def follow(self, time: float) -> None:
         """Keep up with spots that move along paths."""
-        if self._spots.paths:
-            self._place(self._spots.layout_at(time))
+        if self.spots.paths:
+            self._place(self.spots.layout_at(time))
 
     def _place(self, layout: Layout) -> None:
-        self._directions = layout.directions
+        self.layout = layout
         at_spots = layout.positions + self._piv.sensor_offset * layout.directions
         at_spots += np.array(self._piv.sensor_shifts or (0.0, 0.0))
         self.points: Floats = np.vstack([at_spots, self._probes])
 
     def reading(self, time: float, velocities: Floats, reflects: int) -> Reading:
         """From the velocity vector at each of `points`."""
-        at_spots, at_probes = np.split(velocities, [len(self._directions)])
-        return Reading(time, (at_spots * self._directions).sum(axis=1), at_probes, reflects)
+        at_spots, at_probes = np.split(velocities, [len(self.layout)])
+        return Reading(time, (at_spots * self.layout.directions).sum(axis=1), at_probes, reflects)
+
+    def invalid(self, time: float, reflects: int) -> Reading:
+        reading = self.reading(time, np.full_like(self.points, np.nan), reflects)
+        if self._piv.method != "field":
+            return reading
+        unknown = reading.velocities.copy()
+        return reading._replace(uncertainties=unknown, drift=np.full(2, np.nan), misfit=np.nan)
 
 
 class Reporter:

@@ -26,6 +26,8 @@ GOOD, OUTSIDE, BLANK, SATURATED, UNCLEAR = range(5)
 #: A peak broader than this share of the window comes from uneven light, not from tracers.
 BROADEST_PEAK = 1 / 6
 MAX_PEAK_RATIO = 100.0
+#: With no more grey values than this in a window, a plateau comes from rounding.
+LEAST_GREY_STEPS = 32
 
 _kernel = numba.njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
@@ -139,13 +141,22 @@ def _level(
 
 @_kernel
 def _flaw(window: Windows, max_saturated: float) -> int:
-    """Cameras fill 10, 12 or 14 of 16 bits, so saturation shows as a plateau at any level."""
+    """Saturation shows as a plateau at the highest value, but so does the ground of dark tracers.
+
+    The plateau is saturation if it lies at a camera's full scale, which may be 8 to 16 bits. At any
+    other level it is only if it stands far above most of the window.
+    """
     top, at_top = _highest(window), 0
     for pixel in range(len(window)):
         at_top += window[pixel] == top
-    if at_top == len(window) and top < 255:
-        return BLANK
-    return SATURATED if at_top > max_saturated * len(window) else GOOD
+    if at_top == len(window):
+        return BLANK if top < 255 else SATURATED
+    if at_top <= max_saturated * len(window):
+        return GOOD
+    is_full_scale = top == 1 or (top > 250 and np.log2(top * 1.005 + 1) % 1 < 0.0145)
+    lowest, mean = window.min(), window.mean()
+    has_steps = top - lowest > LEAST_GREY_STEPS or top != np.floor(top)
+    return SATURATED if is_full_scale or (has_steps and top - mean > mean - lowest) else GOOD
 
 
 @_kernel

@@ -12,6 +12,9 @@ from ....core.geometry import Floats
 from ....core.wire.messages import Layer, Picture
 from ...base import EndOfSeries, Plant, Reading
 from ..coordinates import View
+from ..flow.cells import Cells
+from ..flow.fit import Fit
+from ..flow.sensor import FlowSensor
 from ..sensors import (
     LightLog,
     Reporter,
@@ -35,6 +38,8 @@ class _VectorPlant(Plant):
         self._report = Reporter(self.notices)
         self._sensors = SensingPoints(config)
         self._recent: deque[Floats] = deque(maxlen=config.piv.average)
+        self._fits: deque[tuple[Fit | None, float]] = deque(maxlen=config.piv.average)
+        self._flow: tuple[Floats, FlowSensor] | None = None
         self._field: VectorField | None = None
         self._placed: tuple[View, Floats] | None = None
         self._placed_for: object = None
@@ -50,6 +55,9 @@ class _VectorPlant(Plant):
         field, (view, to_reduced) = self._field, self._placed
         low, high = (np.array([field.x[end], field.y[end]]) for end in (0, -1))
         extent, points = view.raster(low, high, PICTURE_SIDE)
+        if self._flow:
+            sensor = self._flow[1]
+            return Picture(self._time, extent, sensor.layers(extent), masks=sensor.outlines())
         flow = (field.sample(points.reshape(-1, 2)) @ to_reduced.T).reshape(points.shape)
         layers = {"velocity_x": Layer.of(flow[..., 0]), "velocity_y": Layer.of(flow[..., 1])}
         return Picture(self._time, extent, layers)
@@ -57,6 +65,7 @@ class _VectorPlant(Plant):
     def relayout(self, spots: Spots) -> None:
         self._sensors.relayout(spots)
         self._recent.clear()
+        self._fits.clear()
 
     def _place(self, field: VectorField) -> tuple[View, Floats]:
         """The first file fixes the default origin, which must not move with missing rows."""
@@ -85,6 +94,8 @@ class _VectorPlant(Plant):
     def _reading(self, field: VectorField | None, reflects: int) -> Reading:
         """Invalid wherever the newest file is; older invalid vectors are left out of the mean."""
         self._sensors.follow(self._time)
+        if self._config.piv.method == "field":
+            return self._fitted(field, reflects)
         newest = np.full_like(self._sensors.points, np.nan)
         if field:
             self._field, self._placed = field, self._place(field)
@@ -95,6 +106,34 @@ class _VectorPlant(Plant):
         self._recent.append(newest)
         counts = np.where(np.isfinite(newest), np.isfinite(self._recent).sum(axis=0), np.nan)
         return self._sensors.reading(self._time, np.nansum(self._recent, axis=0) / counts, reflects)
+
+    def _fitted(self, field: VectorField | None, reflects: int) -> Reading:
+        if field is None or not field.valid.any():
+            if field:
+                self._report("the velocities are invalid", "a file has no good vectors")
+            self._fits.append((None, 1.0))
+            return self._sensors.invalid(self._time, reflects)
+        self._field, self._placed = field, self._place(field)
+        view, to_reduced = self._placed
+        sensor = self._flow_sensor(view.to_interface(np.stack(np.meshgrid(field.x, field.y), -1)))
+        self._fits.append((sensor.fit(Cells.of_vectors(field.vectors @ to_reduced.T)), 1.0))
+        offsets = view.to_source(self._sensors.points) - field.centre
+        seen = np.asarray((np.abs(offsets) <= field.size * (0.5 + ON_NODE)).all(axis=1))
+        return sensor.reading(self._time, self._fits, seen, reflects)
+
+    def _flow_sensor(self, nodes: Floats) -> FlowSensor:
+        """For vectors at these places on the interface. Each stands for a step around it."""
+        if not (self._flow and np.array_equal(self._flow[0], nodes)):
+            steps = np.linalg.norm(nodes[:2, :2] - nodes[0, 0], axis=-1)
+            margin, usable = float(steps.max()) / 2**0.5, np.ones(nodes.shape[:2], bool)
+            same = View(np.eye(2), np.zeros(2))
+            sensor = FlowSensor(
+                self._config, self._sensors, self._report, same, nodes, margin, usable
+            )
+            self._flow = nodes, sensor
+            self._fits.clear()
+        self._flow[1].follow()
+        return self._flow[1]
 
 
 class VectorSeries(_VectorPlant):

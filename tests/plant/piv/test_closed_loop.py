@@ -7,7 +7,7 @@ import pytest
 
 from photoloop.core import load_config, open_run
 from photoloop.plant import open_plant
-from photoloop.plant.piv.virtual.tracers import draw
+from photoloop.plant.piv.virtual.kernels import draw
 from support.command import SMALL, photoloop, settings, wait_for
 from support.piv import grid_rows, plain
 

@@ -1,0 +1,152 @@
+"""Weighted least squares for a flow's amplitudes, with its errors taken from the residuals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.geometry import Bools, Floats
+from ..coordinates import View
+from .cells import Cells, Singles
+from .model import FlowModel
+
+#: A cell loses half its weight at this many times the median error, which noise all but never has.
+OUTLIER = 10.0
+#: The quantile of texture that stands for a cell with a tracer in it.
+TYPICAL = 0.85
+#: Below this many times the usual change, a cell's texture is mostly the camera's noise.
+NOISE_FLOOR = 30.0
+#: Neighbouring cells share tracers, so residuals count as independent only between blocks. The
+#: misfit compares their scatter with that of regions, which are REGION by REGION blocks.
+BLOCKS, LEAST_BLOCK, REGION = 144, 4, 3
+RIDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Amplitudes as `FlowModel` orders them, and what is needed to judge them."""
+
+    amplitudes: Floats
+    #: The inverse of the normal equations' matrix.
+    inverse: Floats
+    #: For each block: the weighted residual (x, y), the weight, and the number of its region.
+    residuals: Floats
+    weights: Floats
+    regions: NDArray[np.intp]
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of the noise in a cell of unit weight."""
+        return self._scatter(self.residuals, self.weights)[0]
+
+    @property
+    def covariance(self) -> Floats:
+        return self.dispersion * self.inverse
+
+    @property
+    def misfit(self) -> float:
+        """A reduced χ². Noise averages away over a region, and a flow that is missed does not."""
+        return self.chi_square[0]
+
+    @property
+    def chi_square(self) -> tuple[float, float]:
+        """The misfit, and its degrees of freedom. NaN if the picture is too small to tell."""
+        x, y, weights = (np.bincount(self.regions, row) for row in (*self.residuals, self.weights))
+        scatter, freedom = self._scatter(np.array([x, y]), weights)
+        return scatter / max(self.dispersion, 1e-300), freedom
+
+    def _scatter(self, residuals: Floats, weights: Floats) -> tuple[float, float]:
+        total = float(weights.sum())
+        count = 2 * total**2 / float(weights @ weights)
+        freedom = count - len(self.amplitudes)
+        if freedom < 1:
+            return math.nan, math.nan
+        return float((residuals**2).sum()) / total * count / freedom, freedom
+
+
+def mean_fit(fits: Sequence[Fit], spans: Sequence[float]) -> Fit:
+    """Velocities, from displacements over these times.
+
+    The residuals are summed too, so the errors allow for pairs that share frames.
+    """
+    total, newest = sum(spans), fits[-1]
+    amplitudes = np.sum([fit.amplitudes for fit in fits], axis=0) / total
+    residuals = np.sum([fit.residuals for fit in fits], axis=0) / total
+    return replace(newest, amplitudes=amplitudes, residuals=residuals)
+
+
+class FlowFitter:
+    """For cells at `centres`, shape (rows, columns, 2), of which only the `usable` ones count.
+
+    `view` leads from the model's coordinates to those of the cells, if they differ.
+    """
+
+    def __init__(
+        self, model: FlowModel, centres: Floats, usable: Bools, view: View | None = None
+    ) -> None:
+        view = view or View(np.eye(2), np.zeros(2))
+        basis = model.basis(view.to_interface(centres.reshape(-1, 2)))
+        self._basis = np.tensordot(view.matrix.astype(np.float32), basis, 1)
+        self._to_model, self._usable = view.inverse, usable.ravel()
+        self._blocks, self._regions = _blocks(usable.shape, model.size)
+
+    def fit(self, cells: Cells) -> Fit | None:
+        """None if the cells are too few to determine the flow."""
+        (xx, xy, yy), pull = cells.stiffness.reshape(3, -1), cells.pull.reshape(2, -1)
+        change, texture = cells.change.ravel(), cells.texture.ravel()
+        seen = np.flatnonzero(self._usable & (texture > 0))
+        basis = self._basis
+        if len(seen) < basis.shape[1]:
+            return None
+        sample = seen[:: len(seen) // 1024 + 1]
+        # A bright tracer wanders as far as a dim one, so beyond a point light earns no weight.
+        typical = max(_quantile(texture[sample], TYPICAL), NOISE_FLOOR * _quantile(change[sample]))
+        even = self._usable * (typical / (texture + typical))
+        witnesses = seen[texture[seen] >= _quantile(texture[sample], TYPICAL) / 2]
+        stiff = np.array([xx * basis[0] + xy * basis[1], xy * basis[0] + yy * basis[1]])
+        errors = change
+        for _ in range(2):  # outliers are judged against the shift, then against the first fit
+            weights = even * _trust(errors * even, witnesses)
+            weighted = basis * weights
+            normal = (weighted[0] @ stiff[0].T + weighted[1] @ stiff[1].T).astype(float)
+            if not (np.isfinite(normal).all() and (normal.diagonal() > 0).all()):
+                return None
+            inverse = np.linalg.inv((normal + normal.T) / 2 + RIDGE * np.diag(normal.diagonal()))
+            amplitudes = inverse @ (weighted[0] @ pull[0] + weighted[1] @ pull[1])
+            single = amplitudes.astype(np.float32)
+            flow, residuals = single @ basis, pull - single @ stiff
+            errors = change - (flow * (pull + residuals)).sum(axis=0)
+        amplitudes[:2] += self._to_model @ cells.shift
+        x, y, total = (np.bincount(self._blocks, row * weights) for row in (*residuals, xx + yy))
+        fit = Fit(amplitudes, inverse, np.array([x, y]), total, self._regions)
+        return fit if (inverse.diagonal() > 0).all() and fit.dispersion >= 0 else None
+
+
+def _quantile(values: Singles, share: float = 0.5) -> float:
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])
+
+
+def _trust(errors: Singles, witnesses: NDArray[np.intp]) -> Singles:
+    """Near 0 for dust that the drift leaves behind, a tracer that vanishes, or a stray vector."""
+    usual = _quantile(errors[witnesses])
+    if usual <= 0:
+        return np.ones_like(errors)
+    ratios = np.square(np.clip(errors, 0, 1e3 * OUTLIER * usual) / (OUTLIER * usual))
+    return 1 / (1 + ratios * ratios)
+
+
+def _blocks(shape: tuple[int, ...], amplitudes: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The block of each cell, and the region of each block."""
+    cells, least = shape[0] * shape[1], REGION**2 * amplitudes
+    side = max(math.sqrt(cells / BLOCKS), LEAST_BLOCK)
+    side = max(1.0, min(side, math.sqrt(cells / least)))
+    blocks = [max(1, round(length / side)) for length in shape]
+    return _groups(shape, blocks), _groups(blocks, [max(1, round(n / REGION)) for n in blocks])
+
+
+def _groups(shape: Sequence[int], counts: Sequence[int]) -> NDArray[np.intp]:
+    rows, columns = (np.arange(n) * count // n for n, count in zip(shape, counts, strict=True))
+    return (rows[:, None] * counts[1] + columns).ravel()
