@@ -14,6 +14,8 @@ MAX_PROBES = 256
 MIN_CELLS_ACROSS = 12
 MAX_DELAY_SAMPLES = 100_000
 
+Drift = Annotated[Speed, Field(ge=-100, le=100)]
+
 
 class PlantSettings(Section):
     kind: Annotated[Literal["simulation", "piv"], ANY_CASE] = Field(
@@ -28,6 +30,11 @@ class PlantSettings(Section):
         "semi-implicit", description="time integrator"
     )
     max_step: Time = Field(0.08, ge=1e-8, le=0.1, description="longest step of the integrator")
+    drift: tuple[Drift, Drift] = Field(
+        (0.0, 0.0),
+        description="[vx, vy] of the whole fluid; it carries the surfactant, and ideal sensors "
+        "and probes leave it out",
+    )
     probes: tuple[Point, ...] = Field(
         (), max_length=MAX_PROBES, description="[[x, y], ...] whose velocity is recorded too"
     )

@@ -22,6 +22,8 @@ from .section import (
 )
 
 MAX_PATH_POINTS = 10_000
+#: An evenly lit disc with a radius of so many widths has the second moment of the Gaussian.
+DISC_RADIUS = 2.0
 
 
 def _one_or_each(value: Any) -> str:
@@ -78,6 +80,9 @@ class Spots(Section):
     width: Length = Field(
         0.25, ge=0, le=1e4, description="standard deviation of a spot; 0 lights one cell"
     )
+    shape: Annotated[Literal["gaussian", "disc"], ANY_CASE] = Field(
+        "gaussian", description="a laser's profile, or a projector's even disc of radius 2 × width"
+    )
     back_strength: Strengths = Field(
         0.0, description="the same for a second wavelength, which turns B back into A"
     )
@@ -106,6 +111,10 @@ class Spots(Section):
     @property
     def back_strengths(self) -> Floats:
         return np.broadcast_to(self.back_strength, self.count)
+
+    @property
+    def widths(self) -> Floats:
+        return np.full(self.count, self.width)
 
     @property
     def layout(self) -> Layout:

@@ -174,6 +174,7 @@ def advect(
     span: Span,
     coupling: f32,
     c: Coefficients,
+    drift: Singles,
     flux: Singles,
     rate: Singles,
 ) -> None:
@@ -182,11 +183,12 @@ def advect(
     for species, dark in enumerate((c.dark_a, c.dark_b)):
         u, out = densities[species], rate[species]
         for direction, step in enumerate((ONE, row, row + ONE)):
-            through = flux[direction]
+            through, carried = flux[direction], drift[direction]
             for i in range(first - step, end):
                 j = i + step
                 push = potential[j] - potential[i]
-                through[i] = push * (dark + _upwind(u[i - step], u[i], u[j], u[j + step], push > 0))
+                face = _upwind(u[i - step], u[i], u[j], u[j + step], push + carried > 0)
+                through[i] = push * dark + (push + carried) * face
         east, north_west, north_east = flux[0], flux[1], flux[2]
         for i in range(first, end):
             inflow = east[i - ONE] + north_west[i - row] + north_east[i - row - ONE]

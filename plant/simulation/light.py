@@ -4,14 +4,17 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...core.config.spots import Spots
+from ...core.config.spots import DISC_RADIUS, Spots
 from ...core.geometry import Bools, Floats
 from .grid import Grid, Indices, Singles
 from .pattern import Pattern
 
-#: A Gaussian narrower than this many spacings is centred on a cell, or it would move itself.
+#: A spot narrower than this many spacings is centred on a cell, or it would move itself.
 NARROW = 0.7
+#: A Gaussian ends at this many widths.
+GAUSSIAN_REACH = 5.5
 
 
 class Illumination(NamedTuple):
@@ -71,7 +74,7 @@ class Light:
 
     def _shape(self, spot: int, centre: Floats) -> Footprint:
         """The share of a spot's light in each cell."""
-        grid, width = self._grid, self.spots.width
+        grid, width = self._grid, self.spots.widths[spot]
         if spot in self._patterns:
             return Footprint(*self._patterns[spot].shares(grid, centre))
         if width < NARROW * grid.spacing:
@@ -79,8 +82,31 @@ class Light:
             if width < 0.1 * grid.spacing:
                 return Footprint(cell, np.ones(1))
             centre = np.r_[grid.x[cell], grid.y[cell]]
-        cells = grid.near(centre, 5.5 * width)
-        exponents = ((grid.x[cells] - centre[0]) ** 2 + (grid.y[cells] - centre[1]) ** 2) / width**2
-        within = exponents < 5.5**2
-        shares = np.exp(-exponents[within] / 2)
-        return Footprint(cells[within], shares / shares.sum())
+        is_disc, radius = self.spots.shape == "disc", DISC_RADIUS * width
+        cells = grid.near(centre, radius + grid.spacing if is_disc else GAUSSIAN_REACH * width)
+        offsets = grid.x[cells] - centre[0] + 1j * (grid.y[cells] - centre[1])
+        shares = _disc(offsets, radius, grid.spacing) if is_disc else _gaussian(offsets, width)
+        lit = shares > 1e-13 * shares.max()
+        return Footprint(cells[lit], shares[lit] / shares[lit].sum())
+
+
+def _gaussian(offsets: NDArray[np.complex128], width: float) -> Floats:
+    """Lowered to end at zero, so that it matters not which side of its rim a cell is rounded to."""
+    return np.exp(-(np.abs(offsets / width) ** 2) / 2) - np.exp(-(GAUSSIAN_REACH**2) / 2)
+
+
+def _disc(offsets: NDArray[np.complex128], radius: float, spacing: float) -> Floats:
+    """The area that a disc shares with each hexagonal cell, whose centres are given as x + iy.
+
+    Seen from the disc's centre, each side of a cell spans a triangle where it runs within the disc,
+    and a sector before and after. Their signed areas add up to the overlap.
+    """
+    corners = offsets[:, None] + spacing / 3**0.5 * np.exp(1j * np.pi * (np.arange(7) + 0.5) / 3)
+    start, end, side = corners[:, :-1], corners[:, 1:], np.diff(corners)
+    middle = -(start / side).real
+    half_chord = np.sqrt(np.maximum(np.abs(radius / side) ** 2 - (start / side).imag ** 2, 0))
+    enters, leaves = (start + np.clip(middle + s * half_chord, 0, 1) * side for s in (-1, 1))
+    # A corner within the disc spans no sector, and at the very centre it has no direction either.
+    before = np.where(np.abs(start) > radius / 2, np.angle(enters * start.conj()), 0)
+    after = np.where(np.abs(end) > radius / 2, np.angle(end * leaves.conj()), 0)
+    return (radius**2 * (before + after) + (leaves * enters.conj()).imag).sum(axis=1) / 2

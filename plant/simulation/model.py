@@ -72,6 +72,8 @@ class Model:
         mix = self.surfactant.wall(plant.spacing) if box else np.eye(2)
         ghosts, mirrors = self.grid.ghosts.astype(np.uint32), self.grid.mirrors.astype(np.uint32)
         self.edge = ghosts, mirrors, mix.astype(np.float32)
+        faces = np.array([[1, 0], [-0.5, 3**0.5 / 2], [0.5, 3**0.5 / 2]]) * plant.spacing
+        self._drift = (faces @ plant.drift).astype(np.float32)
         self._flux = self.grid.zeros(3)
 
     def dark_state(self, time: float) -> State:
@@ -94,10 +96,11 @@ class Model:
         return self.surfactant.fastest_rate(state.coverage, self.grid.spacing) + light.peak
 
     def advect(self, densities: Singles, potential: Singles, rate: Singles) -> None:
-        kernels.advect(densities, potential, *self.common, self._flux, rate)
+        kernels.advect(densities, potential, *self.common, self._drift, self._flux, rate)
 
     def turnover(self, potential: Singles) -> float:
-        return kernels.turnover(potential, self.inside, *self.common[:2])
+        carried = self.grid.coupling * float(np.abs(self._drift).sum())
+        return kernels.turnover(potential, self.inside, *self.common[:2]) + carried
 
     def commit(self, old: State, change: Singles, new: State) -> bool:
         """Add `change` to the densities. False if that takes one clearly below zero."""
