@@ -55,6 +55,10 @@ class FlowModel:
         basis[:, :2] = 0
         return basis
 
+    def along(self, points: Floats, directions: Floats) -> Floats:
+        """The driven flow along a direction at each point, shape (n, size)."""
+        return np.einsum("dpn,nd->np", self.driven(points), directions)
+
 
 def left_out(config: Config, model: FlowModel, margin: float) -> Floats:
     """The circles (x, y, radius) in which no cell is used. A cell sees `margin` around itself."""

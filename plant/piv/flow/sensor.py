@@ -103,8 +103,9 @@ class FlowSensor:
         self.usable = self._unmasked & outside(self._circles, self._places)
         self._fitter = FlowFitter(model, self._centres, self.usable, self._view)
         self._at_points = model.driven(self._sensors.points)
-        at_spots = self._at_points[..., : len(self._layout)]
-        self._along = np.einsum("dps,sd->sp", at_spots, self._layout.directions)
+        self._along = model.along(
+            self._sensors.points[: len(self._layout)], self._layout.directions
+        )
 
     def _judge(self, misfit: float, freedom: float) -> None:
         if not math.isfinite(misfit):

@@ -10,6 +10,8 @@ from ....core.errors import BadInput
 from ....core.geometry import Bools, Floats
 from ....drivers.cameras.images import read_image
 
+#: Frames are smoothed by a Gaussian this wide, which keeps its shape between the pixels.
+SMOOTHING_PX = 0.9
 #: How far the filter and the gradient look beyond a tile.
 REACH_PX = 10
 #: Tiles grow with the frame, so that the fit never costs more than the pixels.

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..flow.cells import Singles
+from ..flow.tiles import SMOOTHING_PX
 
-#: A Gaussian this wide can be moved by any fraction of a pixel without changing its shape.
-SMOOTHING_PX = 0.9
 #: The side of the square whose mean is subtracted, against uneven light and glare.
 BOX = 9
 #: Tam and Webb's (1993) weights for the neighbours at 1, 2 and 3 px. Plain central differences

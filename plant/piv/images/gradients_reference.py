@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.geometry import Floats
-from .gradients import BOX, DERIVATIVE, SMOOTHING_PX
+from ..flow.tiles import SMOOTHING_PX
+from .gradients import BOX, DERIVATIVE
 
 
 def band_pass(image: Floats, offset: Floats) -> Floats:
