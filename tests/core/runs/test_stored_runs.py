@@ -41,9 +41,12 @@ def test_a_run_of_version_1_opens_whole(stored, tmp_path):
 def test_a_configuration_of_version_1_keeps_its_meaning():
     written = tomllib.loads((SAMPLES / "config-v1.toml").read_text())
     loaded = load_config(SAMPLES / "config-v1.toml").to_dict()
-    for name, section in written.items():
-        if name != "version":
-            assert {key: loaded[name][key] for key in section} == section
+
+    def like(old, new):
+        return {key: like(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+    del written["version"]
+    assert like(written, loaded) == written
 
 
 def test_csv_has_the_fixed_columns_in_either_units(stored, tmp_path):

@@ -277,7 +277,7 @@ def test_micro_managers_demo_camera(tmp_path):
         assert np.isnan([reading.velocities for reading in readings]).all()
         assert plant.picture().layers["camera"].array().shape == (96, 128)
         camera = plant._camera
-        wait_for(lambda: camera._number > plant._frame.number + 2 * camera.capacity)
+        wait_for(lambda: camera._number > plant.frame.number + 2 * camera.capacity)
         next_reading(plant)
         assert any("frames were dropped" in notice for notice in plant.notices)
         camera._core.stopSequenceAcquisition()
