@@ -1,16 +1,22 @@
-"""A run as CSV or HDF5. docs/runs.md describes both."""
+"""A run as CSV or HDF5. docs/reference/formats.md describes both."""
 
 import json
+import math
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.errors import BadInput
 from ..core.geometry import Floats
 from ..core.runs.reader import Run
 from ..core.system.files import new_file
 
-EXPORT_VERSION = 1
+EXPORT_VERSION = 2
+WHOLE = (-math.inf, math.inf)
+#: Times that differ by this share are the same.
+ROUNDING = 1e-12
 ROWS_AT_ONCE = 20_000
 TIMING = ("wall_s", "latency_s", "overruns")
 
@@ -29,6 +35,21 @@ class Units(NamedTuple):
     def physical(cls, run: Run) -> "Units":
         scales = run.config.scales
         return cls(scales.time_s, scales.speed_m_s * 1e6, scales.length_m * 1e6, "s", "um/s", "um")
+
+
+def excerpt(run: Run, start: float, end: float) -> Run:
+    """The samples from `start` to `end`, both included, and the events that lie among them."""
+    first = int(np.searchsorted(run.time, start - ROUNDING * max(1.0, abs(start))))
+    stop = int(np.searchsorted(run.time, end + ROUNDING * max(1.0, abs(end)), "right"))
+    if stop <= first and (start, end) != WHOLE:
+        span = f"t = {run.time[0]:g} to {run.time[-1]:g}" if len(run.time) else "no samples"
+        raise BadInput(
+            f"no sample lies from t = {start:g} to {end:g}; the run has {span}, in reduced units"
+        )
+    last = stop if stop == len(run.time) else stop - 1
+    inside = [event for event in run.events if first <= event.sample <= last]
+    events = [event._replace(sample=event.sample - first) for event in inside]
+    return replace(run, samples=run.samples[first:stop], events=events)
 
 
 def write_csv(run: Run, path: Path, units: Units, timing: bool) -> None:
@@ -63,16 +84,19 @@ def _quality(run: Run, part: slice, units: Units) -> Floats:
     return np.column_stack([speeds, run.misfit[part]])
 
 
-def write_hdf5(run: Run, path: Path, units: Units) -> None:
+def write_hdf5(run: Run, path: Path, units: Units, span: tuple[float, float] = WHOLE) -> None:
     import h5py
 
+    outcome, run = run.outcome, excerpt(run, *span)
+    pictures = (p for p in run.pictures() if span == WHOLE or run.time[0] <= p.time <= run.time[-1])
     with new_file(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(
             version=EXPORT_VERSION,
             config=json.dumps(run.config.to_dict()),
             versions=json.dumps(run.versions),
             started=run.started,
-            outcome=run.outcome,
+            outcome=outcome,
+            devices=json.dumps(run.devices),
         )
         file["on"] = run.on.astype(np.uint8)
         for name, values, unit in (
@@ -98,7 +122,7 @@ def write_hdf5(run: Run, path: Path, units: Units) -> None:
             texts = [json.dumps(e) if name == "data" else e.replace("\0", " ") for e in entries]
             file[f"events/{name}"] = np.array(texts, h5py.string_dtype())
 
-        for number, picture in enumerate(run.pictures()):
+        for number, picture in enumerate(pictures):
             group = file.create_group(f"pictures/{number:07d}")
             group.attrs.update(t=picture.time * units.time)
             group.attrs.update(extent=np.array(picture.extent) * units.length)

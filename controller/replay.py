@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from ..core.config import Config, ConfigError
 from ..core.config.control import Stage
 from ..core.config.model import changed, with_stages
-from ..core.config.rules import file_of
+from ..core.config.rules import file_of, full_name
 from ..core.errors import BadInput, Fault
 from ..core.geometry import Bools, Floats, from_mask
 from ..core.runs.reader import Event, Run
@@ -90,7 +91,8 @@ class _StoredSources:
         self._trust = trust
         self._texts: dict[str, deque[str]] = defaultdict(deque)
         for rule, source in stored_rules(run):
-            self._texts[rule].append(source)
+            # As the configuration has it: a path from Windows is no absolute one here.
+            self._texts[full_name(rule, Path.cwd())].append(source)
 
     def __call__(self, rule: str) -> str | None:
         if not file_of(rule):

@@ -8,7 +8,7 @@ from ..core.config.spots import Spots
 from ..core.errors import BadInput
 from ..core.geometry import Floats
 from ..core.wire.messages import Measurement, Picture
-from ..drivers.cameras.base import Frame
+from ..drivers.cameras.base import CameraInfo, Frame
 
 
 class Reading(NamedTuple):
@@ -54,6 +54,7 @@ class Plant(ABC):
     on_frame: Callable[[Frame], None] = staticmethod(lambda frame: None)
     #: The newest raw frame, if the plant has a camera.
     frame: Frame | None = None
+    camera_info: CameraInfo | None = None
 
     @abstractmethod
     def set_light(self, mask: int, decision: int) -> None:

@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import zmq
 
@@ -15,6 +16,7 @@ from ..core.wire import messages
 from ..core.wire.messages import Decoder, FromPlant, ToPlant
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
+from .evidence import FrameKeeper, camera_identity, own_files
 
 BUSY_INTERVAL_S = 0.2
 #: A plant that runs free lets go of its camera when its measurements go unanswered this long.
@@ -107,12 +109,18 @@ class Service:
 
 
 class Server:
-    """Answers Setup with a new plant, which replaces any earlier one."""
+    """Answers Setup with a new plant, which replaces any earlier one.
+
+    One that serves other machines has a `frames_root`, since a run's folder is not on its own.
+    """
 
     def __init__(
-        self, socket: "zmq.Socket[bytes]", make: Callable[[Config, float], Plant] = open_plant
+        self,
+        socket: "zmq.Socket[bytes]",
+        make: Callable[[Config, float], Plant] = open_plant,
+        frames_root: Path | None = None,
     ) -> None:
-        self._socket, self._make = socket, make
+        self._socket, self._make, self._frames_root = socket, make, frames_root
         self._poller = zmq.Poller()
         self._poller.register(socket, zmq.POLLIN)
         self._peer = b""
@@ -173,9 +181,17 @@ class Server:
         config = load_config(setup.config)
         plant = self._make(config, setup.start_time)
         self._resources.callback(plant.close)
+        if config.record.frames and setup.run_folder and config.has_camera:
+            keeper = FrameKeeper(
+                plant, config, setup.start_time, setup.run_folder, self._frames_root
+            )
+            self._resources.callback(lambda: self._send(keeper.close()))
+        elif config.record.frames:
+            plant.notices.append("record.frames has no effect, since this plant has no camera")
         self._resources.enter_context(collecting_by_hand())
         self._service = Service(plant, config, setup.start_time, self._send)
-        self._send(messages.Ready(plant.notices))
+        files = own_files(config) if self._frames_root else {}
+        self._send(messages.Ready(plant.notices, camera_identity(plant), files))
         _log.info("serving a %s plant with %d spots", config.plant.kind, config.spots.count)
 
     def _send(self, message: FromPlant) -> None:

@@ -15,11 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=["reduced", "physical"],
         help="physical is s and um/s; the default is reduced for a simulated run, else physical",
     )
+    when = 'in reduced units, or with a unit as in "1.5 s"'
+    parser.add_argument("--from", dest="start", metavar="TIME", help=f"where to begin, {when}")
+    parser.add_argument("--to", dest="end", metavar="TIME", help="where to end, likewise")
     parser.add_argument("--timing", action="store_true", help="add the loop's timing to the CSV")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...analysis.export import Units, write_csv, write_hdf5
+    from ...analysis.export import WHOLE, Units, excerpt, write_csv, write_hdf5
     from ...core import open_run
     from ...core.system.files import require_new
 
@@ -31,11 +34,20 @@ def run(arguments: argparse.Namespace) -> None:
     recorded = open_run(arguments.run)
     kind = arguments.units or ("reduced" if recorded.config.is_simulated else "physical")
     units = Units.physical(recorded) if kind == "physical" else Units()
+    start, end = (
+        unbounded if text is None else recorded.config.scales.reduce(text, "time")
+        for text, unbounded in zip((arguments.start, arguments.end), WHOLE, strict=True)
+    )
+    part = excerpt(recorded, start, end)
     if arguments.csv:
-        write_csv(recorded, arguments.csv, units, arguments.timing)
+        write_csv(part, arguments.csv, units, arguments.timing)
     if arguments.hdf5:
-        write_hdf5(recorded, arguments.hdf5, units)
+        write_hdf5(recorded, arguments.hdf5, units, (start, end))
     told = "s and um/s" if kind == "physical" else "reduced units"
-    print(f"wrote {len(recorded.time):,} samples, in {told}, to {' and '.join(map(str, files))}")
+    print(f"wrote {len(part.time):,} samples, in {told}, to {' and '.join(map(str, files))}")
+    if (start, end) != WHOLE:
+        print(
+            f"they are those from t = {part.time[0] * units.time:g} to {part.time[-1] * units.time:g}"
+        )
     if recorded.outcome != "completed":
         print(f"note: the outcome of this run is {recorded.outcome!r}")

@@ -4,6 +4,7 @@ The controller sends the configuration, so the files that it names must exist he
 """
 
 import argparse
+from pathlib import Path
 
 from ...core.wire.addresses import PLANT_ADDRESS
 from ..network_options import add_listening
@@ -11,6 +12,13 @@ from ..network_options import add_listening
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_listening(parser, PLANT_ADDRESS)
+    parser.add_argument(
+        "--frames",
+        type=Path,
+        default=Path("runs"),
+        metavar="DIR",
+        help="where raw frames go, in a folder named like their run (./runs)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -25,5 +33,5 @@ def run(arguments: argparse.Namespace) -> None:
         listening(arguments.address, arguments.keys) as socket,
     ):
         log.info("listening on %s", bound_address(socket))
-        Server(socket).serve(lambda: bool(signals))
+        Server(socket, frames_root=arguments.frames).serve(lambda: bool(signals))
         log.info("stopped by %s", signals[0])

@@ -1,14 +1,17 @@
 """The controller's end of the connection to a plant."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import zmq
 
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
+from ...core.runs import frames
 from ...core.system.processes import Child
 from ...core.wire import messages, sockets
 from ...core.wire.messages import Decoder, FromPlant, Measurement, ToPlant
@@ -17,6 +20,7 @@ from ...core.wire.messages import Decoder, FromPlant, Measurement, ToPlant
 ANSWER_TIMEOUT_S = 10.0
 SETUP_TIMEOUT_S = 600.0
 GOODBYE_LINGER_MS = 200
+FRAMES_TIMEOUT_S = frames.CLOSE_TIMEOUT_S + 1.0
 
 _decode = Decoder[FromPlant](FromPlant)
 
@@ -36,8 +40,18 @@ class PlantLink:
         self._shares_clock = address is None
         self._poller = zmq.Poller()
         self._is_connected = False
+        #: What the plant said of itself once it was set up.
+        self.ready = messages.Ready([])
+        self._frames_are_due = False
+        self._frames_kept: messages.FramesKept | None = None
 
-    def set_up(self, config: Config, start_time: float, cancelled: Callable[[], bool]) -> list[str]:
+    def set_up(
+        self,
+        config: Config,
+        start_time: float,
+        cancelled: Callable[[], bool],
+        run_folder: Path | None = None,
+    ) -> list[str]:
         """Have the plant built and compiled, and return its notices."""
         address = self._child.announcement() if self._child else str(self._address)
         self._socket = sockets.connect(address, self._key, GOODBYE_LINGER_MS)
@@ -46,14 +60,20 @@ class PlantLink:
         settings = config.to_dict()
         for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
             settings["control"].pop(key, None)
-        self.send(messages.Setup(settings, start_time))
+        self.send(
+            messages.Setup(settings, start_time, str(run_folder.absolute()) if run_folder else "")
+        )
         deadline_s = time.perf_counter() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
         while time.perf_counter() < deadline_s:
             if cancelled():
                 raise Fault("stopped while the plant was starting")
             match self.receive(0.05):
-                case messages.Ready(notices):
-                    return notices
+                case messages.Ready() as self_description:
+                    self.ready = self_description
+                    self._frames_are_due = bool(
+                        run_folder and config.record.frames and config.has_camera
+                    )
+                    return self.ready.notices
                 case messages.Busy():
                     deadline_s = time.perf_counter() + SETUP_TIMEOUT_S
                 case messages.Failed(message, bad_input):
@@ -81,7 +101,30 @@ class PlantLink:
             raise Fault(f"the plant cannot be understood: {error}") from error
         if not self._shares_clock and isinstance(message, Measurement):
             message.sent_s = time.perf_counter()
+        elif isinstance(message, messages.FramesKept):
+            self._frames_kept = message
         return message
+
+    def finish_frames(self) -> Iterator[tuple[str, str, dict[str, Any]]]:
+        """End the recording of frames, if there is one. Gives the events that say how it went."""
+        if not self._frames_are_due:
+            return
+        self._frames_are_due, deadline_s = False, time.perf_counter() + FRAMES_TIMEOUT_S
+        with contextlib.suppress(Fault):
+            self.send(messages.Goodbye())
+            while not self._frames_kept and time.perf_counter() < deadline_s:
+                self.receive(0.05)
+        if not (kept := self._frames_kept):
+            yield "notice", "the plant did not report on its frames; the last may be missing", {}
+            return
+        counts = f"{kept.stored:,} frames were stored in {kept.place}, and {kept.dropped:,} dropped"
+        yield (
+            "frames",
+            counts,
+            {"stored": kept.stored, "dropped": kept.dropped, "place": kept.place},
+        )
+        if kept.dropped:
+            yield "notice", f"{counts}: {kept.problem}", {}
 
     def close(self) -> None:
         """Release the plant. Safe to repeat."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...core.geometry import Floats
+from ...core.runs.provenance import keep_changed_files
 from ...core.runs.writer import Recorder
 from ...core.wire.messages import Measurement, Picture
 from .policy import Policy
@@ -58,5 +59,7 @@ class RunLog:
             self._enter(*self._policy.news.popleft())
 
     def _enter(self, kind: str, message: str, data: dict[str, Any]) -> None:
+        if kind == "change":
+            data = keep_changed_files(self.recorder.folder, data)
         self.recorder.event(kind, message, **data)
         self._observer.event(kind, message)

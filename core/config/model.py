@@ -46,6 +46,11 @@ class Config(Sections):
         """Whether velocities come from a fitted flow, with uncertainties, drift and misfit."""
         return self.plant.kind == "piv" and self.piv.method == "field"
 
+    @property
+    def has_camera(self) -> bool:
+        """Whether the velocities come from frames, of a real camera or the virtual one."""
+        return self.plant.kind == "piv" and self.piv.source != "vectors"
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting as plain data, which `load_config` turns back into an equal Config."""
         data = self.model_dump(mode="json", exclude_none=True)

@@ -27,7 +27,7 @@ MAX_BACKLOG_BYTES = 500_000_000
 #: Frames leave this much of the disk to the run file and the system.
 RESERVE_BYTES = 500_000_000
 ROOM_CHECK_S = 0.5
-CLOSE_TIMEOUT_S = 10.0
+CLOSE_TIMEOUT_S = 5.0
 
 
 class _Waiting(NamedTuple):
@@ -53,8 +53,8 @@ def require_room(folder: Path, frame_bytes: int, frames: float) -> None:
 class FrameRecorder:
     """Writes from a thread of its own. What the disk does not take is dropped, and counted."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, camera: dict[str, Any] | None = None) -> None:
+        self.folder, self._camera = folder, camera
         self.stored = 0
         #: Why the last frame was dropped.
         self.problem = ""
@@ -75,15 +75,11 @@ class FrameRecorder:
     def backlog(self) -> int:
         return self._added - self.stored - self.dropped
 
-    @property
-    def is_crowded(self) -> bool:
-        """Whether a source that can wait had better do so."""
-        return self._bytes_added - self._bytes_taken > MAX_BACKLOG_BYTES / 2
-
     def add(self, image: NDArray[Any], time_s: float, number: int, starts_anew: bool) -> None:
         """Returns at once. The array must stay as it is."""
         # A resumed run adds to the frames before, which its first must not be compared with.
-        about = {"time_s": time_s, "number": number, "starts_anew": starts_anew or not self._added}
+        is_first = starts_anew or not self._added
+        about = {"time_s": float(time_s), "number": int(number), "starts_anew": is_first}
         self._added += 1
         if self._bytes_added - self._bytes_taken > MAX_BACKLOG_BYTES:
             self._refused, self.problem = self._refused + 1, "the disk does not keep up"
@@ -91,10 +87,10 @@ class FrameRecorder:
         self._bytes_added += image.nbytes
         self._waiting.put(_Waiting(image, about))
 
-    def close(self, timeout_s: float = CLOSE_TIMEOUT_S) -> None:
+    def close(self) -> None:
         """Write what is left, for as long as the disk answers. Safe to repeat."""
         self._waiting.put(None)
-        self._thread.join(timeout_s)
+        self._thread.join(CLOSE_TIMEOUT_S)
 
     def _write(self) -> None:
         while waiting := self._waiting.get():
@@ -116,7 +112,7 @@ class FrameRecorder:
         if self._stack and self._stack.size + image.nbytes > MAX_FILE_BYTES:
             self._end_stack()
         if self._stack is None:
-            self._stack = _Stack(self.folder, image, about)
+            self._stack = _Stack(self.folder, image, {**about, "camera": self._camera})
         else:
             self._stack.append(image, about)
 

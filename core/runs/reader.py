@@ -17,6 +17,7 @@ from ..config import Config
 from ..errors import BadInput
 from ..geometry import Bools, Floats, from_mask
 from ..wire.messages import BadMessage, Decoder, Picture
+from .provenance import relocated
 from .schema import APPLICATION_ID, RUN_FILE, RUN_VERSION, sample_dtype
 
 
@@ -36,13 +37,15 @@ class Run:
     """A run as it stood when it was opened. Arrays have a row for each sample; reduced units."""
 
     config: Config
-    #: Everything stored for each sample, as a structured array; see docs/runs.md.
+    #: Everything stored for each sample, as a structured array; see docs/reference/formats.md.
     samples: NDArray[np.void] = field(repr=False)
     events: list[Event] = field(default_factory=list, repr=False)
     started: str = ""
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     #: The run file, or None for a run that exists only in memory.
     path: Path | None = None
+    #: For each device by name, its `model` and `serial_number`, as far as it told them.
+    devices: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
     @property
     def time(self) -> Floats:
@@ -124,14 +127,20 @@ def open_run(path: str | Path) -> Run:
         about = {key: json.loads(text) for key, text in database.execute("SELECT * FROM about")}
         # Not checked again: the files and devices that it names may be long gone.
         about["config"].pop("version")
-        config = Config.model_validate(about["config"])
+        copies = about.get("files", {})
+        config = Config.model_validate(relocated(about["config"], copies, file.parent))
         data = bytearray()
         for (block,) in database.execute("SELECT block FROM samples ORDER BY first"):
             data += block
         rows = database.execute("SELECT * FROM events ORDER BY id")
         events = [Event._make([*row[1:-1], json.loads(row[-1])]) for row in rows]
+        for event in events:
+            if event.kind in ("change", "stage"):
+                names = copies | event.data.pop("files", {})
+                event.data.update(relocated(event.data, names, file.parent))
         samples = np.frombuffer(data, sample_dtype(config))
-        return Run(config, samples, events, about["started"], about["versions"], file)
+        devices = about.get("devices", {})
+        return Run(config, samples, events, about["started"], about["versions"], file, devices)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
-"""The run file's format, and the creation of an empty one. docs/runs.md describes it."""
+"""The run file's format, and the creation of an empty one. docs/reference/formats.md has more."""
 
 import contextlib
 import json
 import os
 import platform
+import shutil
 import sqlite3
 import uuid
 from datetime import UTC, datetime
@@ -16,9 +17,10 @@ import numpy as np
 from ..config import Config
 from ..errors import BadInput
 from ..wire.messages import quality_fields
+from .provenance import Provenance, copy_names, read_files, used_files, write_copies
 
 RUN_FILE = "run.sqlite"
-RUN_VERSION = 1
+RUN_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"PhLp", "big")
 
 # Samples are stored in blocks, so that a million of them open in a fraction of a second.
@@ -80,32 +82,33 @@ def require_free(folder: Path) -> None:
         raise BadInput(f"cannot use {folder}: {error.strerror}") from error
 
 
-def create_run(folder: Path, config: Config) -> Path:
+def create_run(folder: Path, config: Config, provenance: Provenance | None = None) -> Path:
     """Create an empty run. It appears whole or not at all, whenever the process is killed."""
     require_free(folder)
-    existed = folder.exists()
+    existed, (devices, plants_files) = folder.exists(), provenance or Provenance()
+    files = read_files(paths := used_files(config))
+    files |= {path: plants_files[path] for path in paths if path in plants_files}
     draft = (folder if existed else folder.parent) / f".draft-{uuid.uuid4().hex}"
     try:
         draft.mkdir(parents=True)
-        _write_empty(draft / RUN_FILE, config)
+        write_copies(draft, files)
+        _write_empty(draft / RUN_FILE, config, devices=devices, files=copy_names(files))
         if not existed:
             draft.rename(folder)  # fails if another run has filled the folder meanwhile
         elif list(folder.iterdir()) == [draft]:
-            (draft / RUN_FILE).rename(folder / RUN_FILE)
+            for path in sorted(draft.iterdir(), key=lambda path: path.name == RUN_FILE):
+                path.rename(folder / path.name)
         else:
             raise BadInput(f"another run has taken {folder}; name a new folder")
     except (OSError, sqlite3.Error) as error:
         reason = getattr(error, "strerror", None) or error
         raise BadInput(f"cannot create a run in {folder}: {reason}") from error
     finally:
-        with contextlib.suppress(OSError):
-            for name in os.listdir(draft):
-                (draft / name).unlink()
-            draft.rmdir()
+        shutil.rmtree(draft, ignore_errors=True)
     return folder / RUN_FILE
 
 
-def _write_empty(path: Path, config: Config) -> None:
+def _write_empty(path: Path, config: Config, **provenance: Any) -> None:
     libraries = ("photoloop", "numpy", "scipy", "numba")
     about: dict[str, Any] = {
         "config": config.to_dict(),
@@ -115,6 +118,7 @@ def _write_empty(path: Path, config: Config) -> None:
             "platform": platform.platform(),
             **{name: metadata.version(name) for name in libraries},
         },
+        **provenance,
     }
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         database.executescript(_SCHEMA)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from ..config import Config
 from ..errors import Fault
 from ..wire.messages import Measurement, Picture, encode
+from .provenance import Provenance
 from .schema import create_run, utc_now
 
 FLUSH_INTERVAL_S = 0.05
@@ -26,10 +27,10 @@ T = TypeVar("T")
 class Recorder:
     """Appends to a new run. What cannot be written is kept, and tried again."""
 
-    def __init__(self, folder: Path, config: Config) -> None:
+    def __init__(self, folder: Path, config: Config, provenance: Provenance | None = None) -> None:
         self.folder = folder
         self.samples = 0
-        self._path = create_run(folder, config)
+        self._path = create_run(folder, config, provenance)
         values = config.spots.count + 2 * len(config.plant.probes)
         self._has_quality = config.senses_field
         values += config.spots.count + 3 if self._has_quality else 0

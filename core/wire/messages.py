@@ -39,6 +39,8 @@ class Setup(Message):
 
     config: dict[str, Any]
     start_time: float = 0.0
+    #: Where the run will be, on the controller's machine, for record.frames.
+    run_folder: str = ""
 
 
 class AcknowledgedLight(Message, tag="Light"):
@@ -78,6 +80,10 @@ class Ready(Message):
     """The plant is built and compiled. `notices` are for the user."""
 
     notices: list[str]
+    #: Its camera's model, serial number, depth, region and binning.
+    camera: dict[str, Any] = {}
+    #: From a plant on another machine, the files that it has read, by their path.
+    files: dict[str, bytes] = {}
 
 
 class Notice(Message):
@@ -99,6 +105,15 @@ class Failed(Message):
 
 class Exhausted(Message):
     """A recorded series has ended."""
+
+
+class FramesKept(Message):
+    """With record.frames, a plant's last message. `problem` is why frames were dropped."""
+
+    stored: int
+    dropped: int
+    place: str
+    problem: str = ""
 
 
 class Measurement(Message):
@@ -167,7 +182,7 @@ class Picture(Message):
 
 
 ToPlant = Setup | AcknowledgedLight | Pace | Relayout | Snap | Goodbye
-FromPlant = Ready | Notice | Busy | Failed | Exhausted | Measurement | Picture
+FromPlant = Ready | FramesKept | Notice | Busy | Failed | Exhausted | Measurement | Picture
 
 T = TypeVar("T")
 

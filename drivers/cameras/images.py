@@ -73,9 +73,9 @@ class Images(Recording):
                 stack.close()
         self._stored = self._from_series(series, stack)
         stated_s = stack and stack.interval_s
-        if stack and stack.is_from_run and not self.interval_s:
-            self.zero_s = 0.0
-            self.play(_as_stored(self._stored))
+        if stack and stack.is_from_run:  # their times are exact, and their pairs marked
+            self.info, self.zero_s = stack.camera, 0.0
+            self._frames = _as_stored(self._stored)
         elif self.pair_s:  # the steps within and between pairs differ, so stamps show no loss
             usual_s = config.control.longest_period * config.scales.time_s / 2
             self.play(_as_stored(self._stored, stated_s or usual_s))

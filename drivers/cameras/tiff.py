@@ -8,12 +8,14 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from ...core.errors import BadInput
 from ...core.runs.frames import SOFTWARE
+from .base import CameraInfo
 from .pixels import COLOURS, Channel, channel_index, explained, grey, lossy_notice, require_small
 from .tiff_layouts import Layout, Plane, layout_of, notes_of, open_tiff
 from .timing import StoredFrame
@@ -51,6 +53,11 @@ class TiffStack:
         self.interval_s, self.files = self._layout.interval_s, self._layout.files
         #: Whether a run stored these frames, with their times on its own clock.
         self.is_from_run = first.software == SOFTWARE
+        self.camera = CameraInfo()
+        if self.is_from_run:
+            with explained(path):
+                stored = json.loads(first.description).get("camera") or {}
+                self.camera = msgspec.convert(list(stored.values()), CameraInfo)
         if first.compression in _LOSSY:
             notices.append(lossy_notice(path.name, COMPRESSION(first.compression).name))
 

@@ -29,6 +29,7 @@ class CameraPlant(Plant):
         camera_view(config, (1, 1))  # a bad calibration shows now, and not at the first frame
         compile_kernels(config, (np.uint8, np.uint16, np.int32, np.float32))
         self._camera = open_camera(config)
+        self.camera_info = self._camera.info
         try:
             self._warm_up()
         except BaseException:
