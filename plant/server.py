@@ -186,7 +186,7 @@ class Server:
                 plant, config, setup.start_time, setup.run_folder, self._frames_root
             )
             self._resources.callback(lambda: self._send(keeper.close()))
-        elif config.record.frames:
+        elif config.record.frames and not config.has_camera:
             plant.notices.append("record.frames has no effect, since this plant has no camera")
         self._resources.enter_context(collecting_by_hand())
         self._service = Service(plant, config, setup.start_time, self._send)

@@ -46,8 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     told = "s and um/s" if kind == "physical" else "reduced units"
     print(f"wrote {len(part.time):,} samples, in {told}, to {' and '.join(map(str, files))}")
     if (start, end) != WHOLE:
-        print(
-            f"they are those from t = {part.time[0] * units.time:g} to {part.time[-1] * units.time:g}"
-        )
+        first, last = part.time[[0, -1]] * units.time
+        print(f"they are those from t = {first:g} to {last:g}")
     if recorded.outcome != "completed":
         print(f"note: the outcome of this run is {recorded.outcome!r}")

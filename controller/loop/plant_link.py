@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import zmq
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
 from ...core.runs import frames
+from ...core.runs.provenance import Provenance
 from ...core.system.processes import Child
 from ...core.wire import messages, sockets
 from ...core.wire.messages import Decoder, FromPlant, Measurement, ToPlant
@@ -68,8 +69,8 @@ class PlantLink:
             if cancelled():
                 raise Fault("stopped while the plant was starting")
             match self.receive(0.05):
-                case messages.Ready() as self_description:
-                    self.ready = self_description
+                case messages.Ready() as ready:
+                    self.ready = ready
                     self._frames_are_due = bool(
                         run_folder and config.record.frames and config.has_camera
                     )
@@ -104,6 +105,11 @@ class PlantLink:
         elif isinstance(message, messages.FramesKept):
             self._frames_kept = message
         return message
+
+    def provenance(self, devices: Mapping[str, Mapping[str, Any]]) -> Provenance:
+        """With the plant's camera beside these `devices`."""
+        camera = {"camera": self.ready.camera} if self.ready.camera else {}
+        return Provenance({**devices, **camera}, self.ready.files)
 
     def finish_frames(self) -> Iterator[tuple[str, str, dict[str, Any]]]:
         """End the recording of frames, if there is one. Gives the events that say how it went."""
