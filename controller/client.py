@@ -117,12 +117,22 @@ class Client:
         return self._command(requests.Resume())
 
     def stop(self) -> Status:
-        """Go dark, and close the run."""
+        """Go dark, and close the run. Raises a Fault if a light is unknown, or data unsaved."""
         return self._command(requests.Stop())
 
     def emergency_stop(self) -> Status:
-        """Go dark at once, ahead of any other command. The state becomes fault."""
+        """Go dark at once, ahead of any other command. The state becomes fault.
+
+        Raises a Fault if a device does not confirm that it is off.
+        """
         return self._call(requests.EmergencyStop()).status
+
+    def release(self) -> Status:
+        """Declare that you have made the unknown devices safe by hand.
+
+        Their guard stops sending "off" and ends, and a run that is open is closed.
+        """
+        return self._command(requests.Release())
 
     def hold(
         self, on: Iterable[int] = (), off: Iterable[int] = (), release: Iterable[int] = ()

@@ -19,3 +19,7 @@ class InUse(Incomplete):
 
 class Fault(PhotoloopError):
     """Something failed while working. The light is off and the data are kept. Exit status 1."""
+
+
+class Stopped(Fault):
+    """A stop has cut short what was under way. Nothing has failed."""

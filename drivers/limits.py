@@ -8,7 +8,6 @@ from ..core.errors import BadInput
 from .gates import firmata, protocol
 from .gates.base import Gate, Rate
 from .gates.serial_gate import line_rate
-from .gates.shuttered import shuttered_rate
 
 #: In lockstep nothing overruns, but acknowledgements slower than this still point to the adapter.
 SLOW_ACKNOWLEDGEMENT_S = 0.010
@@ -27,6 +26,11 @@ def discs(config: Config) -> list[tuple[float, float, float]]:
     unit_um = config.scales.length_m * 1e6
     radius_um = 2 * config.spots.width * unit_um
     return [(x, y, radius_um) for x, y in (config.spots.layout.positions * unit_um).tolist()]
+
+
+def shuttered_rate(gate: Rate, shutter_hz: float) -> Rate:
+    gate_hz, reason = gate
+    return 1 / (1 / gate_hz + 1 / shutter_hz), f"{reason}, and then the shutter takes its turn"
 
 
 def nominal_rate(config: Config) -> Rate | None:

@@ -6,7 +6,6 @@ from ..core.system.processes import Child
 from .gates import firmata, protocol
 from .gates.base import Cancelled, Gate
 from .gates.serial_gate import WATCHDOG_MS, ChildGate, SerialGate
-from .gates.shuttered import ShutteredGate
 from .plugins import installed_driver
 
 GATE_GROUP = "photoloop.gates"
@@ -14,21 +13,16 @@ GATE_GROUP = "photoloop.gates"
 EMULATED_WATCHDOG_MS = 2000
 
 
-def open_gate(config: Config, cancelled: Cancelled) -> Gate:
-    """The configured gate, dark, with its shutter if it has one."""
+def open_shutter(config: Config, cancelled: Cancelled) -> Gate:
+    """The second board, whose first output switches the laser in front of the gate."""
     light = config.light
-    gate = _open_plain_gate(config, cancelled)
-    if not light.shutter_port:
-        return gate
-    try:
-        watchdog_ms = light.watchdog_ms or WATCHDOG_MS
-        return ShutteredGate(gate, SerialGate(light.shutter_port, watchdog_ms, cancelled=cancelled))
-    except BaseException:
-        gate.close()
-        raise
+    return SerialGate(
+        str(light.shutter_port), light.watchdog_ms or WATCHDOG_MS, cancelled=cancelled
+    )
 
 
-def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
+def open_gate(config: Config, cancelled: Cancelled) -> Gate:
+    """The configured gate, dark."""
     light = config.light
     port, watchdog_ms = str(light.port), light.watchdog_ms or WATCHDOG_MS
     if light.gate == "emulated":
@@ -38,7 +32,9 @@ def _open_plain_gate(config: Config, cancelled: Cancelled) -> Gate:
         arguments = [str(light.dmd.calibration), light.dmd.screen or ""]
         module = "photoloop.drivers.projectors.display"
         bridge = Child("DMD bridge", module, arguments, outlives_parent=True)
-        return ChildGate(bridge, watchdog_ms, cancelled)
+        gate = ChildGate(bridge, watchdog_ms, cancelled)
+        gate.lights_when_closed = True
+        return gate
     if light.gate == "serial":
         return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)
     if light.gate == "firmata":

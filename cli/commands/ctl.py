@@ -26,6 +26,7 @@ _ACTIONS = {
     "resume": "go on after a pause, a fault or an emergency stop",
     "stop": "go dark, and close the run",
     "emergency-stop": "go dark at once, ahead of any other command",
+    "release": "declare that you have made the unknown devices safe by hand; their guard ends",
     "hold": "hold spots on or off by hand, or release them to the rule",
     "change": "change the rule, its parameters, the speed or the spots in mid-run",
     "note": "add a note to the run",
@@ -71,8 +72,8 @@ def run(arguments: argparse.Namespace) -> None:
     with Client(arguments.address, arguments.key) as client:
         status = _act(client, arguments)
     print(msgspec.json.encode(status).decode() if arguments.json else _describe(status))
-    if arguments.action == "wait" and status.cause:
-        raise Fault(status.cause)
+    if arguments.action == "wait" and (status.cause or status.unconfirmed):
+        raise Fault(status.cause or "; ".join(status.unconfirmed.values()))
 
 
 def _act(client: "Client", arguments: argparse.Namespace) -> "Status":
@@ -93,6 +94,9 @@ def _act(client: "Client", arguments: argparse.Namespace) -> "Status":
 
 def _describe(status: "Status") -> str:
     lines = {"state": status.state + (f" ({status.busy})" if status.busy else "")}
+    lines["light"] = "UNKNOWN" if status.light == "unknown" else status.light
+    lines["unconfirmed"] = "; ".join(status.unconfirmed.values())
+    lines["guard"] = ", ".join(f"process {pid} keeps sending off" for pid in status.guards)
     lines["cause"] = status.cause
     if status.folder:
         lines["last run" if status.outcome else "run"] = status.folder
@@ -101,6 +105,8 @@ def _describe(status: "Status") -> str:
     if status.state != "idle":
         lines["rule"] = status.rule
         lines["lit"] = _listed(status.lit) or "none"
+        if "gate" in status.unconfirmed:
+            lines["lit"] = f"unknown{'; last ' * bool(status.lit)}{_listed(status.lit)}"
         lines["held on"], lines["held off"] = _listed(status.held_on), _listed(status.held_off)
         if status.latency_s is not None and status.latency_p99_s is not None:
             lines["rate"] = f"{status.rate_hz:.0f} Hz, {status.speed:.2f}x real time"

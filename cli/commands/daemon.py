@@ -59,12 +59,14 @@ def run(arguments: argparse.Namespace) -> None:
         listen(arguments.address, arguments.keys) as socket,
     ):
         machine = StateMachine(
-            lambda name: fresh_folder(runs, name), connect, lambda: _reason(signals)
+            lambda name: fresh_folder(runs, name), connect, lambda: _reason(signals), runs
         )
         if arguments.priority and (notice := raise_priority(arguments.priority)):
             log.warning("%s", notice)
             machine.notices.append(notice)
         log.info("listening on %s with runs in %s", bound_address(socket), runs)
+        if doubt := machine.rigs.doubt():
+            log.warning("from an earlier daemon: %s", doubt)
         serve(socket, machine, arguments.allow_rule)
         log.info("%s", _reason(signals))
 

@@ -11,7 +11,8 @@ from ...core.system.processes import Child, announce, exit_with_parent
 from .service import listen_privately, serve
 from .state_machine import StateMachine
 
-STOP_TIMEOUT_S = 30.0
+#: Enough for a device that does not confirm, and then a disk that hangs.
+STOP_TIMEOUT_S = 45.0
 
 
 class EmbeddedDaemon:
@@ -57,7 +58,9 @@ def main(runs: str, first: str = "") -> None:
     try:
         with listen_privately() as (socket, address):
             announce(address)
-            machine = StateMachine(place, quitting=lambda: reasons[0] if reasons else "")
+            machine = StateMachine(
+                place, quitting=lambda: reasons[0] if reasons else "", runs=Path(runs)
+            )
             serve(socket, machine, None)
     except Fault as fault:  # no window is left to show it
         print(f"photoloop: {fault}", file=sys.stderr, flush=True)

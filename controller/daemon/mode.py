@@ -19,7 +19,10 @@ class Mode(ABC):
 
     @abstractmethod
     def step(self, timeout_s: float) -> None:
-        """Do what is due, waiting at most about `timeout_s`. A failure makes the state "fault"."""
+        """Do what is due, waiting at most about `timeout_s`. A failure makes the state "fault".
+
+        It is called in that state too, now and then, and must then not wait.
+        """
 
     @abstractmethod
     def obey(self, command: Command, by: str, config: Config | None) -> None:
@@ -27,11 +30,14 @@ class Mode(ABC):
 
     @abstractmethod
     def emergency_stop(self, by: str) -> None:
-        """Go dark. Raises a Fault if that fails."""
+        """Go dark. The state machine reports what has not confirmed."""
 
     @abstractmethod
     def finish(self, reason: str, by: str) -> None:
         """Go dark and end. Raises a Fault if that fails, or if data could not be saved."""
+
+    def note(self, text: str, by: str) -> None:  # noqa: B027 (not every mode keeps a record)
+        """Keep a record of something that the state machine did."""
 
     @abstractmethod
     def status(self) -> Status:

@@ -8,6 +8,7 @@ from ...core.config import Config
 from ...core.errors import Fault
 from ...core.wire import requests
 from ...core.wire.requests import Command, News, Status, Watch
+from ...drivers.rig_set import RigSet
 from ..loop.experiment import Experiment
 from ..loop.plant_link import PlantLink
 from .live_buffer import Health, LiveBuffer
@@ -21,9 +22,10 @@ class RunMode(Mode):
         folder: Path,
         connect: Callable[[], PlantLink],
         cancelled: Callable[[], bool],
+        rigs: RigSet,
     ) -> None:
         self._buffer = LiveBuffer(config)
-        self.experiment = Experiment(config, folder, self._buffer, connect, cancelled)
+        self.experiment = Experiment(config, folder, self._buffer, connect, cancelled, rigs)
 
     @property
     def state(self) -> str:
@@ -56,16 +58,14 @@ class RunMode(Mode):
             raise Fault(experiment.cause)
 
     def emergency_stop(self, by: str) -> None:
-        known = self.experiment.cause
         self.experiment.emergency_stop(by)
-        if self.experiment.cause not in (known, f"emergency stop by {by}"):
-            raise Fault(self.experiment.cause)
 
     def finish(self, reason: str, by: str) -> None:
-        known = self.experiment.cause
-        self.experiment.finish("stopped", reason, by)
-        if self.experiment.cause != known:
-            raise Fault(self.experiment.cause)
+        if problem := self.experiment.finish("stopped", reason, by):
+            raise Fault(problem)
+
+    def note(self, text: str, by: str) -> None:
+        self.experiment.record("notice", text, by=by)
 
     def news(self, seen: Watch) -> News:
         return self._buffer.news(seen, self.experiment.config)

@@ -1,8 +1,10 @@
 """The state machine that drives every run, in the daemon and in `photoloop run` alike."""
 
+import faulthandler
 import gc
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,19 +17,29 @@ from ...core.errors import BadInput, Fault, PhotoloopError
 from ...core.system.garbage import collect_between_ticks
 from ...core.wire import requests
 from ...core.wire.requests import Command, News, Status, Watch
+from ...drivers.rig_set import RigSet
+from ...drivers.supervisor import as_failure
 from ..loop.experiment import Experiment
 from ..loop.plant_link import PlantLink
 from .mode import Mode
 from .run_mode import RunMode
 
-#: The longest that a command, the emergency stop above all, waits for the loop.
+#: The longest that a command waits for the loop. A stop reaches the light without waiting.
 STEP_S = 0.005
+IDLE_STEP_S = 0.1
+#: How soon a signal reaches the light, whatever the loop waits for.
+QUIT_POLL_S = 0.02
+#: How often the guards of earlier daemons are looked for, while no run needs the loop.
+REFRESH_S = 0.5
 
 _BUSY: dict[type, str] = {
     requests.Load: "loading",
     requests.Start: "starting",
     requests.Resume: "resuming",
+    requests.Stop: "stopping",
+    requests.EmergencyStop: "stopping",
 }
+_STOPS = (requests.Stop, requests.EmergencyStop)
 _NO_RUN = "no run is loaded; load a configuration first"
 _log = logging.getLogger("photoloop.daemon")
 
@@ -47,6 +59,7 @@ class StateMachine:
     """`serve` and `carry_out` are for the loop's thread, and the other methods for any.
 
     `place` gives the folder for a run's name, and `quitting` a reason to end, if there is one.
+    `runs` is a daemon's folder, by which it knows the guards that its predecessors left.
     """
 
     def __init__(
@@ -54,7 +67,10 @@ class StateMachine:
         place: Callable[[str], Path],
         connect: Callable[[], PlantLink] = PlantLink,
         quitting: Callable[[], str] = lambda: "",
+        runs: Path | None = None,
     ) -> None:
+        #: Every mode opens its devices here, which is how a stop reaches them.
+        self.rigs = RigSet(runs)
         #: Stored in every run.
         self.notices: list[str] = []
         #: Set after each tick: the moment when other threads can work without delaying one.
@@ -65,6 +81,7 @@ class StateMachine:
         self._woken = threading.Event()
         self._busy = ""
         self._mode: Mode | None = None
+        self._refreshed_s = 0.0
 
     @property
     def state(self) -> str:
@@ -78,12 +95,13 @@ class StateMachine:
         return mode.experiment
 
     def submit(self, job: QueuedCommand) -> None:
-        """Queue a job. A stop goes first, and cancels whatever is waiting or being prepared."""
-        if isinstance(job.command, requests.Stop | requests.EmergencyStop):
+        """Queue a job. A stop darkens at once, goes first, and cancels whatever else waits."""
+        if isinstance(job.command, _STOPS):
             for cancelled in _drain(self._jobs):
                 cancelled.done(Fault("cancelled by a stop"))
-            self._stops.append(job)
-        elif self._busy:
+            self._stops.append(job)  # first, or an `arm` just now could undo the halt unnoticed
+            self.rigs.halt()
+        elif self._busy not in ("", "stopping"):
             raise BadInput(f"the daemon is busy {self._busy}; wait, or stop it")
         else:
             self._jobs.append(job)
@@ -93,7 +111,17 @@ class StateMachine:
         return self._mode.news(seen) if self._mode else News(Watch())
 
     def status(self) -> Status:
-        return replace(self._mode.status() if self._mode else Status(), busy=self._busy)
+        status = self._mode.status() if self._mode else Status()
+        lights = self.rigs.lights()
+        return replace(
+            status,
+            busy=self._busy,
+            devices=status.devices | dict.fromkeys(lights.unconfirmed, "unknown"),
+            light=lights.overall,
+            lights=lights.states,
+            unconfirmed=lights.unconfirmed,
+            guards=lights.guards,
+        )
 
     def carry_out(self, command: Command, by: str = "", config: Config | None = None) -> None:
         """Do a command now, in the loop's thread. Raises BadInput if it is refused, or a Fault."""
@@ -108,9 +136,11 @@ class StateMachine:
             elif isinstance(command, requests.EmergencyStop):
                 if mode:
                     mode.emergency_stop(by)
+                self.rigs.require_dark()
             elif isinstance(command, requests.Stop):
-                if mode:
-                    mode.finish(f"stopped by {by}", by)
+                self._finish(f"stopped by {by}", by)
+            elif isinstance(command, requests.Release):
+                self._release(by)
             elif mode:
                 mode.obey(command, by, config)
             else:
@@ -120,16 +150,27 @@ class StateMachine:
 
     def serve(self, until: Callable[[], bool] = lambda: False) -> None:
         """Run until `until` or `quitting` says so, and end dark. Raises a Fault if that fails."""
+        if not faulthandler.is_enabled():  # or a crash, as by SIGBUS, would leave no cause
+            faulthandler.enable(2)
+        is_over = threading.Event()
+        threading.Thread(target=self._halt_on_quitting, args=(is_over,), daemon=True).start()
         try:
             while not (self._quitting() or until()):
                 self._turn()
         finally:
+            is_over.set()
             try:
-                if self._mode and self.state != "idle":
-                    self._mode.finish(self._quitting(), "")
+                self.rigs.halt()
+                self._finish(self._quitting(), "")
             finally:
                 for job in (*_drain(self._stops), *_drain(self._jobs)):
                     job.done(Fault("the daemon is shutting down"))
+
+    def _halt_on_quitting(self, is_over: threading.Event) -> None:
+        while not is_over.wait(QUIT_POLL_S):
+            if self._quitting():
+                self.rigs.halt()
+                return
 
     def _turn(self) -> None:
         if self._stops or self._jobs:
@@ -140,8 +181,13 @@ class StateMachine:
             self._mode.step(STEP_S)
             self.tick_done.set()
         elif not self._jobs:
-            self._woken.wait(0.1)
+            self._woken.wait(IDLE_STEP_S)
             self._woken.clear()
+            if self._mode and self._mode.state == "fault":
+                self._mode.step(0.0)
+            if time.perf_counter() > self._refreshed_s + REFRESH_S:
+                self._refreshed_s = time.perf_counter()
+                self.rigs.refresh()
             collect_between_ticks()
 
     def _do_next_job(self) -> None:
@@ -155,9 +201,29 @@ class StateMachine:
         except Exception as raised:
             error = as_refusal(raised)
         job.done(error)
+        # Each has had its halt, and an operator who presses ten times should not wait ten times.
+        while error and self._stops and type(self._stops[0].command) is type(job.command):
+            self._stops.popleft().done(error)
+
+    def _finish(self, reason: str, by: str) -> None:
+        if self._mode and self.state != "idle":
+            self._mode.finish(reason, by)
+        self.rigs.require_dark()
+
+    def _release(self, by: str) -> None:
+        if not self.rigs.doubt():
+            raise BadInput("no device is unknown, so there is nothing to release")
+        words = f"{', '.join(self.rigs.lights().unconfirmed)} released unconfirmed by {by}"
+        self.rigs.release()
+        if self._mode and self.state != "idle":
+            self._mode.note(words, by)
+        else:
+            _log.warning("%s", words)
+        self._finish(words, by)
 
     def _load(self, config: Config, name: str, by: str) -> None:
-        self._mode = run = RunMode(config, self._place(name), self._connect, self._cancelled)
+        folder = self._place(name)
+        self._mode = run = RunMode(config, folder, self._connect, self._cancelled, self.rigs)
         if by:
             run.experiment.record("load", str(run.experiment.folder), by=by)
         for notice in self.notices:
@@ -174,10 +240,9 @@ class StateMachine:
 
 def as_refusal(error: Exception) -> PhotoloopError:
     """Any exception as something to tell a client."""
-    if isinstance(error, PhotoloopError):
-        return error
-    _log.debug("a request failed", exc_info=error)
-    return Fault(f"unexpected {type(error).__name__}: {error}")
+    if not isinstance(error, PhotoloopError):
+        _log.debug("a request failed", exc_info=error)
+    return as_failure(error)
 
 
 def _drain(jobs: deque[QueuedCommand]) -> list[QueuedCommand]:

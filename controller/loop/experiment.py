@@ -9,11 +9,12 @@ from typing import Any, Literal
 from ...core.config import Config
 from ...core.config.model import values_in
 from ...core.config.stages import stages
-from ...core.errors import BadInput, Fault, PhotoloopError
+from ...core.errors import BadInput, Fault, Stopped
 from ...core.runs.schema import require_free
-from ...core.runs.writer import Recorder
+from ...core.runs.writer import Recorder, Rescued
 from ...core.system.garbage import collect_between_ticks
-from ...drivers.rig import Rig
+from ...drivers.rig_set import RigSet
+from ...drivers.supervisor import as_failure
 from .holds import hold_event
 from .plant_link import PlantLink
 from .plant_session import PlantSession
@@ -28,7 +29,8 @@ class Experiment:
     """Made armed: connected, compiled, dark. Then `start`, call `step` in a loop, and `finish`.
 
     Once armed, a failure does not raise. It makes the state "fault", dark, with its `cause`.
-    An operator's action raises BadInput if it is refused; `by` says who asked for it.
+    An operator's action raises BadInput if it is refused; `by` says who asked for it. It raises
+    Stopped if `cancelled` cuts it short, and then `emergency_stop` or `finish` must follow.
     """
 
     def __init__(
@@ -38,23 +40,27 @@ class Experiment:
         observer: RunObserver | None = None,
         connect: Callable[[], PlantLink] = PlantLink,
         cancelled: Callable[[], bool] = lambda: False,
+        rigs: RigSet | None = None,
     ) -> None:
         require_free(folder)
         self.policy = Policy(config)
         self.folder = folder
         self.state: State = "armed"
-        self.cause = self.outcome = ""
+        self._cause = self.outcome = ""
         self._connect, self._cancelled = connect, cancelled
         self.policy.on_wait = self._wait_for_rule
-        self._is_open = False
-        self._resources = contextlib.ExitStack()
-        try:
-            notices = self._open(0.0)
-            self._log = RunLog(Recorder(folder, config), observer or RunObserver(), self.policy)
-        except BaseException:
-            self._resources.close()
-            self.policy.close()
-            raise
+        self._is_open = self._is_in_doubt = False
+        self._rig_notices = 0
+        with contextlib.ExitStack() as undo:
+            undo.callback(self.policy.close)
+            self._link = connect()  # first, so that it starts up while the devices are opened
+            undo.callback(self._link.close)
+            self._rig = (rigs or RigSet()).open(config, self._wait_for_devices)
+            undo.callback(self._rig.close)
+            notices = self._set_up(0.0)
+            recorder = Recorder(folder, config, self._link.provenance(self._rig.identities()))
+            self._log = RunLog(recorder, observer or RunObserver(), self.policy)
+            undo.pop_all()
         self._ticker = Ticker(self.policy, self._log)
         self._announce(notices)
 
@@ -72,7 +78,13 @@ class Experiment:
 
     @property
     def lit(self) -> int:
-        return self._rig.lit if self._is_open else 0
+        """The spots that are lit, or that may be while the gate is unknown."""
+        return self._rig.possibly_lit
+
+    @property
+    def cause(self) -> str:
+        """What has failed. In a fault, it also names the devices that are still unknown."""
+        return _joined(self._cause, self._rig.doubt() if self.state == "fault" else "")
 
     @property
     def expects_samples(self) -> bool:
@@ -85,7 +97,7 @@ class Experiment:
     def devices(self) -> dict[str, str]:
         """Each device's state in a word or two."""
         if not self._is_open:
-            return dict.fromkeys(["plant", *self._rig.status()], "released")
+            return {"plant": "released", **self._rig.status()}
         plant = "silent" if self.is_overdue else "measuring" if self.expects_samples else "ready"
         return {"plant": plant, **self._rig.status()}
 
@@ -113,15 +125,19 @@ class Experiment:
     def resume(self, by: str = "") -> None:
         """Go on after a pause, or after a fault with the plant and devices opened anew."""
         self._require("resume", "paused", "fault")
+        if doubt := self._rig.doubt():
+            raise Fault(f"nothing can start while {doubt}")
         with self._guarded():
             if self.state == "fault":
                 self._log.recorder.check()
-                self._announce(self._open(self._ticker.until))
+                self._link = self._connect()
+                self._rig.open(self.config)
+                self._announce(self._set_up(self._ticker.until))
             # Before arming, since it may load the user's rule.
             self.record("resume", standstill=self.state == "paused" and self._plant.lockstep, by=by)
             if self.state == "fault":
                 self._go(by)
-            self.state, self.cause = "running", ""
+            self.state, self._cause = "running", ""
 
     def hold(
         self, on: Sequence[int], off: Sequence[int], release: Sequence[int], by: str = ""
@@ -138,21 +154,22 @@ class Experiment:
         changes = {key.strip().lower(): value for key, value in changes.items()}
         if "control.speed" in changes and not result.is_simulated:
             raise BadInput("control.speed: only a simulated plant can change its pace")
-        lit, needs_rig = self.lit, self._is_open and concerns_devices(self.config, result)
+        lit, needs_rig = self._rig.lit, self._is_open and concerns_devices(self.config, result)
         try:
             if needs_rig:
                 self._rig.relayout(result)
             message = ", ".join(f"{key} = {value!s:.200}" for key, value in changes.items())
             self.record("change", message, changes=values_in(result, changes), by=by)
-        except Fault as fault:
-            self.fail(str(fault))
+        except Fault:
+            with self._guarded():
+                raise
         finally:
-            if self._is_open:
+            if self._is_open and not self._cancelled():
                 with self._guarded():
                     if needs_rig:  # back again, if the policy refused
                         self._rig.relayout(self.config)
                     self._plant.follow(self.config)
-                    if self.lit != lit:
+                    if self._rig.lit != lit:
                         self._recover_from_waiting(lit)
 
     def ask_for_picture(self) -> None:
@@ -164,8 +181,9 @@ class Experiment:
     def step(self, timeout_s: float = 0.05) -> None:
         """Wait up to `timeout_s` for the plant, and do one tick if it has measured."""
         if not self._is_open:
+            self._note_confirmation()
             return
-        with self._guarded():
+        with contextlib.suppress(Stopped), self._guarded():
             self._ticker.step(self._plant, self._rig, self.state == "running", timeout_s)
             collect_between_ticks()
             self._rig.feed()
@@ -175,55 +193,55 @@ class Experiment:
                 self.finish("completed")
 
     def emergency_stop(self, by: str) -> None:
-        """An earlier cause stays in view: it may say that a laser could not be switched off."""
-        if self.state == "fault":
-            self.record("fault", f"emergency stop by {by}", by=by)
-        else:
-            self.fail(f"emergency stop by {by}", by)
+        self.fail(f"emergency stop by {by}", by, keeps_cause=True)
 
-    def fail(self, cause: str, by: str = "") -> None:
+    def fail(self, cause: str, by: str = "", keeps_cause: bool = False) -> None:
         """Go dark and let go of plant and devices. The run stays open for `resume`."""
-        try:
-            if self._is_open:
-                self._rig.dark()
-        except Fault as fault:
-            cause += "" if str(fault) == cause else f"; on switching off: {fault}"
-        finally:
-            self.cause, self.state = cause, "fault"  # only now, since viewers take it to mean dark
-            self._close()
-        self.record("fault", self.cause, by=by)
+        self._cause = (keeps_cause and self._cause) or cause
+        self._go_dark()
+        self.state = "fault"  # only now, since older viewers take it to mean dark
+        self._close_plant()
+        self._rig.release()
+        self._is_in_doubt = bool(doubt := self._rig.doubt())
+        self.record("fault", _joined(cause, doubt), by=by)
 
-    def finish(self, outcome: str = "stopped", reason: str = "", by: str = "") -> None:
-        """Go dark and close the run. `cause` then says what failed, if anything. Safe to repeat."""
+    def finish(self, outcome: str = "stopped", reason: str = "", by: str = "") -> str:
+        """Go dark and close the run. Returns what went wrong in that. Safe to repeat."""
         if self.state == "finished":
-            return
+            return ""
+        # A device that failed just before the stop must not go unmentioned.
+        self._cause = self._cause or self._rig.failure
+        self._go_dark()
         if self._is_open:
-            with self._guarded():
-                self._rig.dark()
+            try:
                 self._plant.collect_pictures()
-        self._close()
+            except Exception as error:
+                self._cause = self._cause or str(as_failure(error))
+        self._close_plant()
+        self._rig.close()
         self.policy.close()
-        outcome = "failed" if self.cause else outcome
-        self.record("end", self.cause or reason or outcome, outcome=outcome, by=by)
+        problem = self._rig.doubt()
+        cause = _joined(self._cause, problem)
+        outcome = "failed" if cause else outcome
+        self.record("end", cause or reason or outcome, outcome=outcome, by=by)
         try:
             self._log.recorder.close()
         except Fault as fault:
-            outcome = "failed"
-            self.cause += "" if str(fault) in self.cause else f"{'; ' * bool(self.cause)}{fault}"
-        self.state, self.outcome = "finished", outcome
+            outcome = outcome if isinstance(fault, Rescued) else "failed"
+            self.record("fault", str(fault))  # for the log and for viewers
+            cause = _joined(self._cause, f"{fault}{'; ' * bool(problem)}{problem}", "; ")
+            problem = cause
+        self._cause, self.outcome, self.state = cause, outcome, "finished"
+        return problem
 
-    def _open(self, start_time: float) -> list[str]:
-        """Returns the plant's notices."""
-        link = self._connect()  # first, so that it starts up while the devices are opened
-        self._resources.callback(link.close)
-        self._rig, self._rig_notices = Rig(self.config, self._wait_for_devices), 0
-        self._resources.callback(self._rig.close)
+    def _set_up(self, start_time: float) -> list[str]:
+        """With the devices open. Returns the plant's notices."""
         if self.config.control.stages:  # what the devices cannot do is refused before arming
             for _, config in reversed(list(stages(self.config))):
                 self._rig.relayout(config)
-        notices = link.set_up(self.config, start_time, self._cancelled)
+        notices = self._link.set_up(self.config, start_time, self._cancelled, self.folder)
         self._plant = PlantSession(
-            link,
+            self._link,
             self.config,
             lambda picture: self._log.picture(picture),
             lambda text: self.record("notice", text),
@@ -231,11 +249,21 @@ class Experiment:
         self._is_open = True
         return notices
 
-    def _close(self) -> None:
-        if self._is_open:
-            self._announce()
+    def _close_plant(self) -> None:
+        self._announce()
         self._is_open = False
-        self._resources.close()
+        for kind, message, data in self._link.finish_frames():
+            self.record(kind, message, **data)
+        self._link.close()
+
+    def _go_dark(self) -> None:
+        with contextlib.suppress(Fault):  # the rig's `doubt` has it, for as long as it holds
+            self._rig.dark()
+
+    def _note_confirmation(self) -> None:
+        if self._is_in_doubt and not self._rig.doubt():
+            self._is_in_doubt = False
+            self.record("notice", "every device has now confirmed that it is off")
 
     def _go(self, by: str) -> None:
         self._rig.arm()
@@ -252,19 +280,20 @@ class Experiment:
             self._announce()
         return self._cancelled()
 
-    def _wait_for_rule(self) -> None:
+    def _wait_for_rule(self, is_loading: bool) -> None:
         """A user's rule loads for longer than a watchdog waits, and nothing decides meanwhile."""
-        if self._is_open and self.state in ("running", "paused"):
+        self._rig.wait_on()
+        if self._cancelled() or (self._is_open and self._rig.failure):
+            raise Stopped(f"stopped while the rule was {'loading' if is_loading else 'deciding'}")
+        if is_loading and self._is_open and self.state in ("running", "paused"):
             if self._rig.lit and not self._plant.lockstep:
                 self._plant.tell_light(self.policy.decisions - 1, 0)
             self._rig.show(0)
-        if self._cancelled():
-            raise BadInput("stopped while the rule was loading")
 
     def _recover_from_waiting(self, lit: int) -> None:
         if not self._plant.lockstep:
             self.record("notice", "the spots were dark while the rule loaded")
-        elif not self._cancelled():  # for the plant, no time has passed
+        else:  # for the plant, no time has passed
             self._rig.show(lit)
 
     def _require(self, action: str, *states: State) -> None:
@@ -277,10 +306,12 @@ class Experiment:
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except PhotoloopError as error:
-            self.fail(str(error))
+        except Stopped as stop:
+            if self._cancelled():  # no failure; the stop itself comes next
+                raise
+            self.fail(self._rig.failure or str(stop))
         except Exception as error:  # a defect of ours must end in the dark too
-            self.fail(f"unexpected {type(error).__name__}: {error}")
+            self.fail(str(as_failure(error)))
 
     def _announce(self, notices: Sequence[str] = ()) -> None:
         """Record these notices, and any new ones of the devices."""
@@ -289,3 +320,7 @@ class Experiment:
         while self._rig_notices < len(self._rig.notices):
             self._rig_notices += 1
             self.record("notice", self._rig.notices[self._rig_notices - 1])
+
+
+def _joined(cause: str, later: str, joint: str = "; on switching off: ") -> str:
+    return later if cause in later else f"{cause}{joint}{later}" if later else cause

@@ -10,7 +10,7 @@ from typing import Any
 import zmq
 
 from ...core.config import Config
-from ...core.errors import BadInput, Fault
+from ...core.errors import BadInput, Fault, Stopped
 from ...core.runs import frames
 from ...core.runs.provenance import Provenance
 from ...core.system.processes import Child
@@ -67,7 +67,7 @@ class PlantLink:
         deadline_s = time.perf_counter() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
         while time.perf_counter() < deadline_s:
             if cancelled():
-                raise Fault("stopped while the plant was starting")
+                raise Stopped("stopped while the plant was starting")
             match self.receive(0.05):
                 case messages.Ready() as ready:
                     self.ready = ready

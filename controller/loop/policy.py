@@ -12,7 +12,7 @@ from ...core.config import Config
 from ...core.config.control import MID_RUN_KEYS
 from ...core.config.model import changed
 from ...core.config.stages import after_stage, stages
-from ...core.errors import BadInput, Fault
+from ...core.errors import BadInput, Fault, Stopped
 from ...core.geometry import Floats, from_mask, to_mask
 from ...core.wire.messages import Measurement
 from ..rules.base import Decider
@@ -47,10 +47,10 @@ class Policy:
         self.margins: Floats | None = None
         #: What the policy did by itself, as (kind, message, data), for the caller to record.
         self.news: deque[tuple[str, str, dict[str, Any]]] = deque()
-        #: Called every 10 ms while `apply` waits for a user's rule to load.
-        self.on_wait: Callable[[], None] = lambda: None
+        #: Called every 10 ms while a user's rule loads (True) or decides. It may raise Stopped.
+        self.on_wait: Callable[[bool], None] = lambda is_loading: None
         self._count = config.spots.count
-        self._loader = RuleLoader(source_of, lambda: self.on_wait(), self._report_load)
+        self._loader = RuleLoader(source_of, lambda loads: self.on_wait(loads), self._report_load)
         self._pacing = Pacing(config)
         self._inputs, self._dwell = Inputs(self._count), Dwell(self._count)
         self._paused = self._switched = self._gives_states = False
@@ -110,6 +110,9 @@ class Policy:
             while self._time >= self._stage_at:
                 self._begin_stage()
             mask = 0 if self._paused else self._next_mask(measured)
+        except Stopped:  # before the rule had answered, so there is no decision
+            self.decisions -= 1
+            raise
         finally:
             self.decisions += 1
         self._switched, self.mask = mask != self.mask, mask

@@ -47,6 +47,7 @@ class Ticker:
         shape = len(measured.velocities), len(measured.probes)
         if shape != (config.spots.count, 2 * len(config.plant.probes)):
             raise Fault("the plant's measurement does not match the spots and probes")
+        decisions = policy.decisions
         try:
             decided = policy.decide(measured)
             if policy.config is not plant.config:  # a scheduled stage has begun
@@ -58,9 +59,9 @@ class Ticker:
                 self._answer(plant, measured.time, decided)
             lit = rig.show(decided)
         except Exception:
-            # Keep the sample that led to the fault.
-            self._log.sample(measured, policy.mask, 0, plant.missed, time.perf_counter())
-            self.time, self.until = measured.time, measured.time + config.control.sample
+            if policy.decisions > decisions:  # keep the sample that led to the fault
+                self._log.sample(measured, policy.mask, 0, plant.missed, time.perf_counter())
+                self.time, self.until = measured.time, measured.time + config.control.sample
             raise
         acknowledged_s = time.perf_counter()
         try:  # the plant first, so that it works while we record

@@ -14,7 +14,7 @@ class RuleLoader:
     def __init__(
         self,
         source_of: Callable[[str], str | None],
-        on_wait: Callable[[], None],
+        on_wait: Callable[[bool], None],
         on_load: Callable[[RuleProxy], None],
     ) -> None:
         self._source_of, self._on_wait, self._on_load = source_of, on_wait, on_load

@@ -36,7 +36,7 @@ def read_source(rule: str) -> str | None:
 class RuleProxy(Decider):
     """Loads the class that `rule` names, or raises BadInput. Call `make` before `decide`."""
 
-    def __init__(self, rule: str, source: str | None, on_wait: Callable[[], None]) -> None:
+    def __init__(self, rule: str, source: str | None, on_wait: Callable[[bool], None]) -> None:
         self.name, self._on_wait = rule, on_wait
         file = file_of(rule)
         #: The text that was executed, for the run's record.
@@ -65,7 +65,7 @@ class RuleProxy(Decider):
     def decide(self, time: float, velocities: Floats) -> Floats | Bools:
         try:
             return np.array(self._call("decide", self._timeout_s, (time, velocities.tolist())))
-        except Fault as fault:
+        except _RuleFault as fault:
             raise Fault(f"the rule failed at t = {time:g}: {fault}") from None
 
     def _prepare(self, method: str, *arguments: Any) -> Any:
@@ -98,8 +98,7 @@ class RuleProxy(Decider):
             if time.perf_counter() > deadline_s:
                 return b""
             check_time_limit()
-            if loading:
-                self._on_wait()
+            self._on_wait(loading)
         return line
 
     def _post_mortem(self, stack: str, seconds: float, deciding: bool) -> str:

@@ -17,6 +17,7 @@ from ..config import Config
 from ..errors import BadInput
 from ..geometry import Bools, Floats, from_mask
 from ..wire.messages import BadMessage, Decoder, Picture
+from . import rescue
 from .provenance import relocated
 from .schema import APPLICATION_ID, RUN_FILE, RUN_VERSION, sample_dtype
 
@@ -151,6 +152,7 @@ def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     address = f"{file.absolute().as_uri()}?{'immutable=1' if frozen else 'mode=ro'}"
     try:
         with contextlib.closing(sqlite3.connect(address, timeout=5.0, uri=True)) as database:
+            rescue.attach(database, file)
             yield database
     except BadInput:
         raise

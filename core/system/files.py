@@ -49,6 +49,17 @@ def new_file(path: Path) -> Iterator[Path]:
         raise failure(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def user_folder() -> Path:
+    """A private, lasting folder of this user's. Raises OSError if it cannot be made."""
+    from platformdirs import user_state_path
+
+    folder = Path(os.environ.get("PHOTOLOOP_STATE") or user_state_path("photoloop", False))
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        make_private(folder)
+    return folder
+
+
 def require_new(path: Path) -> None:
     if os.path.lexists(path):
         raise BadInput(f"{path} already exists, and is not overwritten; name a new file")

@@ -78,6 +78,16 @@ def _open_files(process: Path) -> set[str]:
     return files
 
 
+def is_recycled(name: str, since_s: float) -> bool:
+    """Whether a pseudo-terminal's number has gone to a new one since that `time.time()`.
+
+    Unlike a serial port it never comes back, and its successor may be somebody's terminal.
+    """
+    with contextlib.suppress(OSError):
+        return name.startswith("/dev/pts/") and os.stat(name).st_ctime > since_s
+    return False
+
+
 def open_pty() -> tuple[int, int, str] | None:
     """A raw pseudo-terminal: the device's end, the driver's, and its name. Windows has none."""
     if sys.platform == "win32":

@@ -61,6 +61,10 @@ class EmergencyStop(Message):
     pass
 
 
+class Release(Message):
+    """The operator has made the unknown devices safe by hand, so their guard may end."""
+
+
 class Hold(Message):
     """Hold spots on or off, or give them back to the rule. Spots count from 1."""
 
@@ -79,7 +83,7 @@ class Note(Message):
     text: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NOTE_CHARACTERS)]
 
 
-Command = Load | Start | Pause | Resume | Stop | EmergencyStop | Hold | Change | Note
+Command = Load | Start | Pause | Resume | Stop | EmergencyStop | Hold | Change | Note | Release
 
 
 class Request(Message):
@@ -91,7 +95,7 @@ class Request(Message):
 
 
 class Status(msgspec.Struct, frozen=True):
-    """The daemon's state, and that of its current or last run. docs/daemon.md has the fields."""
+    """The daemon's state, and that of its current or last run."""
 
     state: str = "idle"
     busy: str = ""
@@ -114,6 +118,15 @@ class Status(msgspec.Struct, frozen=True):
     age_s: float | None = None
     stale: bool = False
     devices: dict[str, str] = {}
+    #: Of all light devices together: "off" if each has confirmed that, "on", or "unknown".
+    #: An older daemon leaves it empty.
+    light: str = ""
+    #: The same for each device.
+    lights: dict[str, str] = {}
+    #: Why each unknown device is unknown.
+    unconfirmed: dict[str, str] = {}
+    #: The process numbers of the guards that keep sending them "off".
+    guards: list[int] = []
 
 
 class Entry(msgspec.Struct, array_like=True):

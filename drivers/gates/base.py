@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-from ...core.errors import BadInput, Fault
+from ...core.errors import BadInput, Stopped
 
 #: Says whether the user has called off what is under way. Long waits poll it.
 Cancelled = Callable[[], bool]
@@ -17,7 +17,7 @@ def never() -> bool:
 
 def require_wanted(cancelled: Cancelled, doing: str) -> None:
     if cancelled():
-        raise Fault(f"stopped while {doing}")
+        raise Stopped(f"stopped while {doing}")
 
 
 class Gate(ABC):
@@ -25,6 +25,9 @@ class Gate(ABC):
 
     #: What it is, and where.
     description: str = "a lab's own gate"
+    #: For the record of a run, if it can tell.
+    model: str = ""
+    serial_number: str = ""
     #: How many spots it can switch.
     channels: int
     #: The most masks a second that it can take, and what sets that limit.
@@ -34,6 +37,9 @@ class Gate(ABC):
     feed_interval_s: float = 0.1
     #: Whether it goes dark by itself when the masks stop.
     has_watchdog: bool = False
+    #: Whether closing it lets light through, as a DMD without its window does. It then stays
+    #: open until the lasers are off, and `dark` is repeated to see that it is still black.
+    lights_when_closed: bool = False
     #: Whether it can put its spots anywhere, with `place`.
     draws_spots: bool = False
     #: What the user should know before the light goes on.
@@ -52,7 +58,10 @@ class Gate(ABC):
 
     @abstractmethod
     def dark(self) -> None:
-        """Switch everything off until the next `arm`. Safe to repeat."""
+        """Switch everything off until the next `arm`. Safe to repeat.
+
+        Returning confirms it. After a Fault it is called again, and at times on a new instance.
+        """
 
     @abstractmethod
     def close(self) -> None:

@@ -17,6 +17,8 @@ BAUD = 57_600
 #: The bootloader, and then the sketch blinking its version.
 BOOT_TIMEOUT_S = 8.0
 REPLY_TIMEOUT_S = 0.5
+#: How soon a wait notices a stop.
+WAIT_SLICE_S = 0.02
 #: More queries at once would overflow the board's 64-byte buffer.
 QUERIES_AT_ONCE = 12
 
@@ -37,16 +39,16 @@ def top_rate(pins: Sequence[int], baud: int) -> Rate:
 
 class FirmataGate(Gate):
     notices = (
-        "Firmata has no watchdog: if this program freezes, or the computer or the cable fails, "
-        "the spots stay lit. It has no checksum either, so a damaged byte can light a wrong spot "
-        'until it is read back. The gate "serial" has neither flaw',
+        "Firmata has no watchdog: if the computer or the cable fails, the spots stay lit. "
+        "It has no checksum either, so a damaged byte can light a wrong spot until it is read "
+        'back. The gate "serial" has neither flaw',
     )
 
     def __init__(
         self, port: str, pins: Sequence[int], baud: int = BAUD, cancelled: Cancelled = never
     ) -> None:
         self._name = f"the Firmata board on {port}"
-        self._pins = list(pins)
+        self._pins, self._cancelled = list(pins), cancelled
         self._ports = sorted({pin // 8 for pin in pins})
         self.channels = len(pins)
         self.top_rate_hz, self.rate_limit = top_rate(pins, baud)
@@ -83,10 +85,7 @@ class FirmataGate(Gate):
     def dark(self) -> None:
         self._armed = self._may_be_lit = False
         self._lit = 0
-        try:
-            self._rewrite(0)
-        except Fault as fault:
-            raise Fault(f"{fault}, so its spots may still be lit") from fault
+        self._rewrite(0)
 
     def close(self) -> None:
         if self._may_be_lit:
@@ -101,7 +100,8 @@ class FirmataGate(Gate):
             require_wanted(cancelled, f"waiting for {self._name}")
             if time.perf_counter() > deadline_s:
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
-        self.description = f"Firmata {version[1]}.{version[2]} on {self._port.name}"
+        self.model = f"Firmata {version[1]}.{version[2]}"
+        self.description = f"{self.model} on {self._port.name}"
         capabilities = self._ask(_ASK_CAPABILITIES + _END, _CAPABILITIES, 4 * REPLY_TIMEOUT_S)
         if not capabilities:
             raise Fault(f"{self._name} does not list its pins; flash StandardFirmata")
@@ -166,5 +166,8 @@ class FirmataGate(Gate):
                 yield match[0]
             if remaining_s <= 0:
                 return
-            self._pending = self._pending[-_MAX_MESSAGE_BYTES:] + self._port.read(remaining_s)
+            data = self._port.read(min(remaining_s, WAIT_SLICE_S))
+            self._pending = self._pending[-_MAX_MESSAGE_BYTES:] + data
+            if self._armed:
+                require_wanted(self._cancelled, f"waiting for {self._name}")
             remaining_s = deadline_s - time.perf_counter()

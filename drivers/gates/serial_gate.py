@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Sequence
 
-from ...core.errors import BadInput, Fault
+from ...core.errors import BadInput, Fault, Stopped
 from ...core.system.processes import Child
 from ..port import Port, public_name
 from . import protocol
@@ -14,6 +14,10 @@ from .protocol import BAUD, MASK_BITS, PROTOCOL_VERSION, SEQUENCES, BoardState, 
 WATCHDOG_MS = 100
 #: An Arduino resets when its port opens, and is deaf for about 2 s.
 BOOT_TIMEOUT_S = 5.0
+#: How soon a wait notices a stop, and how often "dark" is repeated at the least.
+WAIT_SLICE_S = 0.02
+DARK_RETRY_S = 0.05
+DARK_PATIENCE_S = 2.0
 #: A child's announcement starts with this if it cannot serve the configuration.
 REFUSAL = "refused: "
 
@@ -45,7 +49,7 @@ class SerialGate(Gate):
     ) -> None:
         """`baud` is None for a virtual port, which has no speed."""
         self._name = f"the gate on {public_name(port)}"
-        self._watchdog_ms = watchdog_ms
+        self._watchdog_ms, self._cancelled = watchdog_ms, cancelled
         # Three attempts fit within the watchdog time, so a lost frame does not trip it.
         self.feed_interval_s = min(watchdog_ms / 5000, 0.1)
         self._retry_s = max(watchdog_ms / 4000, 2 / line_rate(baud)[0] if baud else 0.0)
@@ -55,7 +59,7 @@ class SerialGate(Gate):
         self._may_be_lit = False
         self._port = Port(port, baud or 115_200)
         try:
-            self._identify(cancelled)
+            self._identify()
         except BaseException:
             self._port.close()
             raise
@@ -92,11 +96,10 @@ class SerialGate(Gate):
         if misfit := self._ask(Kind.APPLY, len(discs), Kind.APPLIED):
             raise BadInput(f"spot {misfit} does not fit on the DMD, by its calibration")
 
-    def _identify(self, cancelled: Cancelled) -> None:
+    def _identify(self) -> None:
         deadline_s = time.perf_counter() + BOOT_TIMEOUT_S
         request = self._request(Kind.HELLO)
         while (identity := self._attempt(request, Kind.IDENTITY, 0.1)) is None:
-            require_wanted(cancelled, f"waiting for {self._name}")
             if time.perf_counter() > deadline_s:
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
         version, self.channels = identity & 0xFF, identity >> 8 & 0xFF
@@ -124,10 +127,12 @@ class SerialGate(Gate):
     def _ask(self, kind: Kind, payload: int = 0, reply: Kind = Kind.STATUS) -> int:
         """Send a request until it is answered. Repeating one is harmless."""
         request = self._request(kind, payload)
-        waited_s = 0.0
-        while (answer := self._attempt(request, reply, self._retry_s)) is None:
-            waited_s += self._retry_s
-            if waited_s >= self._patience_s:
+        waited_s, retry_s, patience_s = 0.0, self._retry_s, self._patience_s
+        if kind == Kind.DARK:
+            retry_s, patience_s = min(retry_s, DARK_RETRY_S), min(patience_s, DARK_PATIENCE_S)
+        while (answer := self._attempt(request, reply, retry_s)) is None:
+            waited_s += retry_s
+            if waited_s >= patience_s:
                 raise Fault(f"{self._name} does not answer; it may have reset or lost power")
         return answer
 
@@ -139,9 +144,11 @@ class SerialGate(Gate):
         self._port.write(request, self._patience_s)
         deadline_s = time.perf_counter() + remaining_s
         while remaining_s > 0:
-            for frame in self._parser.feed(self._port.read(remaining_s)):
+            for frame in self._parser.feed(self._port.read(min(remaining_s, WAIT_SLICE_S))):
                 if frame.kind == reply and frame.sequence == self._sequence:
                     return frame.payload
+            if request[0] != Kind.DARK:
+                require_wanted(self._cancelled, f"waiting for {self._name}")
             remaining_s = deadline_s - time.perf_counter()
         return None
 
@@ -161,12 +168,14 @@ class ChildGate(SerialGate):
             raise
         self.description = f"the {child.name}"
 
-    def show(self, mask: int) -> int:
-        try:
-            return super().show(mask)
-        except Fault as fault:
-            raise Fault(self._child.death(wait_s=0.1) or str(fault)) from fault
-
     def close(self) -> None:
         super().close()
         self._child.stop()
+
+    def _ask(self, kind: Kind, payload: int = 0, reply: Kind = Kind.STATUS) -> int:
+        try:
+            return super()._ask(kind, payload, reply)
+        except Stopped:
+            raise
+        except Fault as fault:
+            raise type(fault)(self._child.death(wait_s=0.1) or str(fault)) from fault

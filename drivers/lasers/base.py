@@ -3,6 +3,17 @@
 from abc import ABC, abstractmethod
 from enum import StrEnum
 
+from ...core.errors import BadInput
+
+
+class WrongLaser(BadInput):
+    """Another laser is on the port. It may be lighting another experiment."""
+
+
+def require_serial_number(found: str | None, wanted: str | None) -> None:
+    if None not in (found, wanted) and found != wanted:
+        raise WrongLaser(f"has the serial number {found}, not {wanted}")
+
 
 class LaserState(StrEnum):
     OFF = "off"
@@ -52,4 +63,8 @@ class Laser(ABC):
 
     @abstractmethod
     def off(self) -> None:
-        """End emission, and confirm it by a query. Safe to repeat."""
+        """End emission, and confirm it by a query. It is repeated until it returns."""
+
+    def ask_serial_number(self) -> str | None:
+        """Optional: ask the laser anew, so that a cable moved to another laser is noticed."""
+        return None

@@ -62,7 +62,11 @@ class _Cobolt(Laser):
 
     def emits_above(self, power_mw: float) -> bool:
         query, unit_mw = self._measure
-        return self._line.query(query, lambda reply: number(reply) * unit_mw > power_mw)
+        # A bare "1" is no reading: some controllers answer pa? with it now and then.
+        return self._line.query(query, lambda x: x != "1" and number(x) * unit_mw > power_mw)
+
+    def ask_serial_number(self) -> str:
+        return self._line.query("sn?", str)
 
     def start(self) -> None:
         autostart = self._line.query_if_known("@cobas?", flag)
@@ -96,7 +100,7 @@ class _Classic(_Cobolt):
         is_06 = "-06-" in model
         self._states = None
         if is_06:
-            self._states = _DPL_STATES if re.search("-06-9[13]-", model) else _MLD_STATES
+            self._states = _DPL_STATES if re.search("-06-[59]", model) else _MLD_STATES
         if not self._gated:
             self._write_power, self._read_power, self._power_unit_mw = "p", "p?", 1000.0
         elif self._states is _MLD_STATES:

@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
-from .base import Laser, LaserState
+from .base import Laser, LaserState, require_serial_number
 from .line import Line, flag, number
 
 if TYPE_CHECKING:
@@ -38,18 +38,31 @@ class Obis(Laser):
         self._line = line
         self._channel = settings.channel
         self._gated = settings.modulation == "ttl"
+        line.ending = "\r\n"
         if line.marker is None:  # lasers in one box share the line
             _greet(line)
         if line.query(self._to("SYST:INF:TYP?"), str.upper) in ("MINI", "MASTER"):
             raise BadInput("is an OBIS Remote or LaserBox; name the laser's channel, from 1")
+        self.serial_number = self.ask_serial_number()
+        require_serial_number(self.serial_number, settings.serial_number)  # before any setting
+        # An earlier program may have stored "no handshake", and then a refusal would be silent.
+        if not line.values_end_in_ok and not line.query("SYST:COMM:HAND?", flag):
+            line.blurt("SYST:COMM:HAND ON")
+        line.values_end_in_ok = True
         self.model = line.query(self._to("SYST:INF:MOD?"), str)
-        self.serial_number = line.query(self._to("SYST:INF:SNUM?"), str)
         low, high = (self._milliwatts(f"SOUR:POW:LIM:{end}?") for end in ("LOW", "HIGH"))
         self.power_range_mw = (low, high)
         if line.query_if_known(self._to("SYST:AUT?"), flag):
             self.notices = ("has autostart on, so it emits by itself after a power cut",)
 
+    def ask_serial_number(self) -> str:
+        return self._line.query(self._to("SYST:INF:SNUM?"), str)
+
     def prepare(self) -> None:
+        # Other programs leave a head asleep, with its temperature control off. Not all have one.
+        is_awake = self._to("SOUR:TEMP:APR?")
+        if self._line.query_if_known(is_awake, flag) is False:
+            self._line.ensure(is_awake, flag, True, self._to("SOUR:TEMP:APR ON"))
         if self._gated:
             modes, command = ("DIGITAL", "DIGSO"), "SOUR:AM:EXT DIGITAL"
         else:
@@ -109,10 +122,6 @@ def _greet(line: Line) -> None:
     if "coherent" not in identity.lower():
         raise Fault(f"is not a Coherent OBIS; its identity is {identity!r}")
     line.marker = ("*IDN?", identity)
-    # An earlier program may have stored "no handshake", and then a refusal would be silent.
-    if not line.query("SYST:COMM:HAND?", flag):
-        line.blurt("SYST:COMM:HAND ON")
-    line.values_end_in_ok = True
 
 
 def _word(reply: str) -> int:

@@ -6,10 +6,11 @@ import time
 from collections.abc import Iterator
 
 from ...core.config.lasers import LaserSettings
-from ...core.errors import BadInput, Fault
-from ..port import PortFault
-from .base import Laser, LaserState
-from .line import Line
+from ...core.errors import BadInput, Fault, PhotoloopError
+from ..port import PortFault, public_name
+from ..supervisor import Device
+from .base import Laser, LaserState, WrongLaser, require_serial_number
+from .line import Abandoned, Line
 from .registry import laser_driver
 
 #: Set points are read back with four decimals of a watt.
@@ -19,42 +20,52 @@ METER_TOLERANCE = 0.05
 
 
 class LaserSupervisor:
-    """Opens, starts, watches and stops a laser. Its errors name the laser."""
+    """Opens, starts, watches and stops a laser. Its errors name the laser.
+
+    Once it has a serial number, as `serial` or by asking, it touches no other laser.
+    """
 
     def __init__(
-        self, number: int, settings: LaserSettings, key_wait_s: float, notices: list[str]
+        self,
+        name: str,
+        settings: LaserSettings,
+        key_wait_s: float,
+        notices: list[str],
+        serial: str | None,
     ) -> None:
-        self.name = f"laser {number}"
-        self.settings = settings
-        self.state: LaserState | str = LaserState.OFF
-        self._notices = notices
-        self._driver = laser_driver(str(settings.kind))
+        self.name, self.settings, self.device = name, settings, Device()
+        self._notices, self._serial = notices, serial
         self._power_mw, self._limit_mw = settings.power_mw, settings.power_limit_mw
         self._key_wait_s = key_wait_s
         self._key_deadline_s: float | None = None
-        self._started = False
+        self._is_prepared = self._is_started = False
+        #: Whether the laser on this line was found to be ours, and whether all went well since.
+        self._is_identified = self._is_trusted = False
         self._laser: Laser
+        self._line: Line
 
     def __str__(self) -> str:
-        return f"{self.name} on {self.settings.port}"
+        return f"{self.name} on {public_name(str(self.settings.port))}"
 
-    def describe(self) -> str:
-        laser, settings = self._laser, self.settings
-        power = f"{self._power_mw:g} mW of at most {self._limit_mw:g}, {settings.modulation}"
-        return f"{laser.model}, serial number {laser.serial_number}, on {settings.port}; {power}"
-
-    def open(self, line: Line) -> None:
+    def identify(self, line: Line) -> None:
         with self._named():
-            laser = self._laser = self._driver(line, self.settings)
-            # Before `off`: a laser that is not ours may be lighting another experiment.
-            if self.settings.serial_number not in (None, laser.serial_number):
-                wanted = self.settings.serial_number
-                raise BadInput(f"has the serial number {laser.serial_number}, not {wanted}")
-            laser.off()
-            low, high = laser.power_range_mw
-            if not low - 1e-6 <= self._power_mw <= high + 1e-6:
-                raise BadInput(f"gives {low:g} to {high:g} mW, and power is {self._power_mw:g} mW")
-        self._notices += [f"{self} {notice}" for notice in laser.notices]
+            self._identify(line)
+
+    def make_ready(self) -> None:
+        """After `identify`: switch it off, and see that it suits its settings."""
+        try:
+            self._laser.off()
+        except Exception as error:  # a lab's driver may raise anything
+            self.doubt(_reason(error))
+            raise Fault(self.device.trouble) from error
+        self.device.confirm_off(LaserState.OFF)
+        low, high = self._laser.power_range_mw
+        if not low - 1e-6 <= self._power_mw <= high + 1e-6:
+            power = f"power is {self._power_mw:g} mW"
+            raise BadInput(f"{self} gives {low:g} to {high:g} mW, and {power}")
+        self._notices += [f"{self} {notice}" for notice in self._laser.notices]
+        if pause_s := self._line.learnt_pause_s:
+            self._notices.append(f"{self} ignores quick commands, so it gets {pause_s:g} s each")
         if self.settings.modulation == "continuous":
             self._notices.append(
                 f"{self} emits all the while the rig is armed, and no watchdog stops it; "
@@ -66,39 +77,98 @@ class LaserSupervisor:
         with self._named():
             return self._laser.state()
 
-    def prepare(self) -> None:
-        self._started, self._key_deadline_s = False, None
-        with self._named():
-            self._laser.state()
-            self._laser.prepare()
-            # Some lasers ignore a set point until they are warm, so it is written again then.
-            set_point_mw = self._set_power()
-            if set_point_mw > self._limit_mw + RESOLUTION_MW:
-                raise Fault(f"stays set to {set_point_mw:g} mW, above its power_limit")
-
     def advance(self) -> None:
         """One poll: a step towards emission, or once ready a check that all is still well."""
         with self._named():
+            self._require_ours()
+            if not self._is_prepared:
+                self._prepare()
             state = self._laser.state()
-            if self.state is LaserState.READY:
+            if self.device.activity == LaserState.READY:
                 self._watch(state)
             else:
                 self._approach(state)
-            self.state = state
+            self.device.activity = state
 
-    def off(self) -> None:
-        self.state = "unknown"
-        with self._named("may still be on, so use its key: it "):
+    def send_off(self) -> None:
+        """As much of "off" as needs no reply."""
+        if self._is_identified and self._is_trusted:
+            self._blurt_off()
+
+    def try_off(self, line: Line) -> Exception | None:
+        """One attempt to have "off" confirmed, by our laser. Returns what prevented it."""
+        self._is_prepared = False
+        try:
+            if not self._is_identified:
+                self._identify(line)
+            elif not self._is_trusted:
+                self._see_who_answers()
             self._laser.off()
-        self.state = LaserState.OFF
+            self._require_ours()
+        except Exception as error:  # a lab's driver may raise anything
+            self._is_trusted = False
+            self.doubt(_reason(error))
+            return error
+        self._is_trusted = True
+        self.device.confirm_off(LaserState.OFF)
+        return None
+
+    def doubt(self, reason: str) -> None:
+        self.device.doubt(f"{self} may still be on, so use its key: it {reason}")
+
+    def forget(self) -> None:
+        """Its port was closed, so another laser may be there next time."""
+        self._is_identified = self._is_prepared = False
+
+    def _identify(self, line: Line) -> None:
+        self._is_identified, self._line = False, line
+        wanted = self._serial or self.settings.serial_number
+        settings = self.settings.model_copy(update={"serial_number": wanted})
+        laser = laser_driver(str(settings.kind))(line, settings)
+        require_serial_number(serial := str(laser.serial_number), wanted)
+        self._laser, self._serial = laser, serial
+        self._is_identified = self._is_trusted = True
+        port = public_name(str(settings.port))
+        power = f"{self._power_mw:g} mW of at most {self._limit_mw:g}, {settings.modulation}"
+        self.device.description = f"{laser.model}, serial number {serial}, on {port}; {power}"
+        self.device.identity = {"model": str(laser.model), "serial": serial, "port": port}
+
+    def _require_ours(self) -> None:
+        try:
+            require_serial_number(self._laser.ask_serial_number(), self._serial)
+        except WrongLaser:
+            self._is_identified = False
+            raise
+
+    def _see_who_answers(self) -> None:
+        try:
+            with self._line.unmarked():
+                self._require_ours()
+        except Fault:  # nobody does, and ours may yet hear
+            self._blurt_off()
+            raise
+
+    def _blurt_off(self) -> None:
+        with contextlib.suppress(Abandoned, Exception), self._line.watched_by(_abandon):
+            self._laser.off()
+
+    def _prepare(self) -> None:
+        self._is_started, self._key_deadline_s = False, None
+        self._laser.state()
+        self._laser.prepare()
+        # Some lasers ignore a set point until they are warm, so it is written again then.
+        set_point_mw = self._set_power()
+        if set_point_mw > self._limit_mw + RESOLUTION_MW:
+            raise Fault(f"stays set to {set_point_mw:g} mW, above its power_limit")
+        self._is_prepared = True
 
     def _approach(self, state: LaserState) -> None:
         if state is LaserState.KEY:
             self._await_key()
-        elif state is LaserState.OFF and not self._started:
-            self._started = True
+        elif state is LaserState.OFF and not self._is_started:
+            self._is_started = True
             self._laser.start()
-        elif state is LaserState.WARMING and self.state is not state:
+        elif state is LaserState.WARMING and self.device.activity != state:
             self._notices.append(f"{self} is warming up, or in its emission delay")
         elif state is LaserState.READY:
             self._require_set_point(self._set_power())
@@ -133,14 +203,28 @@ class LaserSupervisor:
         return math.isclose(set_point_mw, self._power_mw, rel_tol=0, abs_tol=RESOLUTION_MW)
 
     @contextlib.contextmanager
-    def _named(self, preface: str = "") -> Iterator[None]:
+    def _named(self) -> Iterator[None]:
         try:
             yield
-        except BadInput as error:
-            raise BadInput(f"{self} {error}") from error
-        except PortFault as error:
-            raise Fault(f"{self.name} {preface}cannot be reached: {error}") from error
-        except Fault as error:
-            raise Fault(f"{self} {preface}{error}") from error
         except Exception as error:  # a lab's driver may raise anything
-            raise Fault(f"{self} {preface}failed in its driver: {error!r}") from error
+            self._is_trusted = False
+            if isinstance(error, WrongLaser) and self._serial:
+                self.doubt(_reason(error))
+                raise Fault(self.device.trouble) from error
+            if isinstance(error, BadInput):
+                raise BadInput(f"{self} {error}") from error
+            name = self.name if isinstance(error, PortFault) else self
+            raise Fault(f"{name} {_reason(error)}") from error
+
+
+def _reason(error: Exception) -> str:
+    """What is wrong with a laser, to follow its name."""
+    if isinstance(error, WrongLaser):
+        return f"has given way to a laser that {error}, which is left as it is"
+    if isinstance(error, PortFault):
+        return f"cannot be reached: {error}"
+    return str(error) if isinstance(error, PhotoloopError) else f"failed in its driver: {error!r}"
+
+
+def _abandon() -> None:
+    raise Abandoned

@@ -6,8 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from photoloop.core import load_config
+from photoloop.drivers import custody
+from photoloop.drivers.devices import ports_of
 from photoloop.drivers.gates import firmata
-from photoloop.drivers.lasers import bank, cobolt, line
+from photoloop.drivers.lasers import cobolt, line, port_supervisor
 from photoloop.drivers.rig import Rig
 from support import avr
 from support.command import CHECKOUT
@@ -64,7 +66,7 @@ def quick_lasers(monkeypatch):
     """Shortens the pauses that real lasers need."""
     monkeypatch.setattr(cobolt, "PAUSE_S", 0.0)
     monkeypatch.setattr(line, "QUIET_S", 0.005)
-    monkeypatch.setattr(bank, "POLL_INTERVAL_S", 0.01)
+    monkeypatch.setattr(port_supervisor, "POLL_INTERVAL_S", 0.01)
 
 
 @pytest.fixture
@@ -90,8 +92,14 @@ def open_rig(kept, quick_lasers):
 
 @pytest.fixture
 def no_guard(monkeypatch):
-    """Spares the start of a process, in tests in which the controller does not die."""
-    monkeypatch.setattr("photoloop.drivers.rig.start_guard", lambda *_, **__: None)
+    """Holds every device in this process, where it is quicker, and its pauses can be shortened."""
+    monkeypatch.setattr(custody, "held_by_controller", lambda config: list(ports_of(config)))
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """For a device that will never confirm."""
+    monkeypatch.setattr(custody, "CONFIRM_S", 0.7)
 
 
 @pytest.fixture

@@ -138,7 +138,10 @@ def shared_daemon(tmp_path_factory, shared_plant):
 def daemon(shared_daemon, board):
     """An idle daemon. It takes the board, so that it is stopped before that goes."""
     yield shared_daemon
-    shared_daemon.client().stop()
+    client = shared_daemon.client()
+    if client.status().unconfirmed:
+        client.release()
+    client.stop()
 
 
 @pytest.fixture

@@ -1,8 +1,6 @@
 """The daemon as a system service."""
 
 import os
-import re
-import shlex
 import shutil
 import subprocess
 
@@ -84,14 +82,3 @@ def test_systemd_accepts_the_unit(tmp_path):
     unit.write_text(photoloop("daemon", "--systemd-unit").stdout)
     result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert result.returncode == 0 and "photoloop.service" not in result.stderr, result.stderr
-
-
-@pytest.mark.parametrize(("environment", "waits"), [({"MAINPID": "7"}, False), ({}, True)])
-def test_the_unit_leaves_the_guard_time_after_a_crash_and_only_then(tmp_path, environment, waits):
-    """systemd runs ExecStop before it kills anything, without MAINPID if the daemon has died."""
-    unit = photoloop("daemon", "--systemd-unit").stdout
-    words = shlex.split(re.search(r"^ExecStop=(.*)", unit, re.MULTILINE)[1].replace("$$", "$"))
-    (tmp_path / "sleep").write_text("#!/bin/sh\necho waits")
-    (tmp_path / "sleep").chmod(0o755)
-    output = subprocess.check_output(words, env={"PATH": str(tmp_path), **environment})
-    assert bool(output) == waits

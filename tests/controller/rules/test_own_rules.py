@@ -146,7 +146,7 @@ def test_a_mended_file_is_read_on_resuming_and_on_naming_it_again(tmp_path):
         policy.apply("fault", {})
         rule = with_body(tmp_path, "return -v")
         waits = []
-        policy.on_wait = lambda: waits.append(time.perf_counter())
+        policy.on_wait = lambda _: waits.append(time.perf_counter())
         policy.apply("resume", {})
         assert waits
         assert [decide(policy, [1, 1, -1]) for _ in range(2)] == [[1], [3]]

@@ -12,13 +12,12 @@ from photoloop.drivers.registry import open_gate
 from photoloop.drivers.rig import Rig
 from support.command import wait_for
 from support.dmd import lit_on, write_pairs
-from support.wires import PlayedBoard, Wire
 
-GATES = ["emulated", "uno", "mega", "firmata uno", "firmata mega", "dmd", "shuttered", "lab"]
+GATES = ["emulated", "uno", "mega", "firmata uno", "firmata mega", "dmd", "lab"]
 
 
 @pytest.fixture(params=GATES)
-def bench(request, tmp_path, kept):
+def bench(request, tmp_path):
     """A configuration, and `lit()`, which looks at the device without asking its driver."""
     name, fixture = request.param, request.getfixturevalue
     light, lit = {"gate": name, "watchdog_ms": 10_000}, None
@@ -32,10 +31,6 @@ def bench(request, tmp_path, kept):
         screen = fixture("screen")
         light["dmd"] = {"calibration": write_pairs(tmp_path)}
         lit = lambda: lit_on(screen, config)  # noqa: E731
-    elif name == "shuttered":
-        board, shutter = (kept(Wire(PlayedBoard(top_rate_hz=1000))) for _ in range(2))
-        light |= {"gate": "serial", "port": board.port, "shutter_port": shutter.port}
-        lit = lambda: board.device.lit() * shutter.device.lit()  # noqa: E731
     elif name == "lab":
         fixture("lab_package")
         path = tmp_path / "mask"

@@ -11,7 +11,6 @@ from photoloop.core import BadInput, Fault, load_config
 from photoloop.core.config.rules import MAX_STEPS
 from photoloop.drivers.gates import serial_gate
 from photoloop.drivers.gates.protocol import BoardState, Kind, encode
-from photoloop.drivers.guard import start_guard
 from support.command import wait_for
 from support.wires import PlayedBoard, Wire, in_pieces, late
 
@@ -45,7 +44,7 @@ def test_a_bad_reply_is_never_taken_for_the_next_or_read_as_a_value(board, rig, 
     assert happened.is_set() and board.device.outputs == 4
 
 
-def test_an_echo_is_not_a_reply(board, rig):
+def test_an_echo_is_not_a_reply(impatient, board, rig):
     board.on_reply = lambda request, reply: [request, reply]
     assert rig.show(3) == 3
     board.on_reply = lambda request, reply: [request]
@@ -79,15 +78,16 @@ def test_a_newer_protocol_is_refused(board, open_rig):
         open_rig(port=board.port)
 
 
-def test_a_port_that_vanishes_is_named(board, rig):
+def test_a_port_that_vanishes_is_named(impatient, board, rig):
     board.close()
-    for call in (lambda: rig.show(1), rig.dark):
-        with pytest.raises(Fault, match=f"{board.port} has vanished"):
-            call()
+    with pytest.raises(Fault, match=f"{board.port} has vanished"):
+        rig.show(1)
+    with pytest.raises(Fault, match=f"may still be lit: .*{board.port}"):
+        rig.dark()
     rig.close()
 
 
-def test_a_write_that_stalls_for_ever_is_a_fault(board, open_rig):
+def test_a_write_that_stalls_for_ever_is_a_fault(impatient, board, open_rig):
     rig = open_rig(port=board.port, watchdog_ms=1000)
     rig.arm()
     rig.show(1)
@@ -171,14 +171,14 @@ def test_fixed_spots_refuse_to_move_and_emulated_ones_follow(rig, open_rig):
     rig.relayout(load_config())
 
 
-def test_a_dead_gate_does_not_keep_its_shutter_open(board, kept, open_rig):
+def test_a_dead_gate_does_not_keep_its_shutter_open(impatient, board, kept, open_rig):
     shutter = kept(Wire(PlayedBoard()))
     rig = open_rig(port=board.port, shutter_port=shutter.port)
     rig.arm()
-    rig.show(0b110)
-    assert shutter.device.outputs == 1
+    assert (rig.show(0), shutter.device.outputs) == (0, 0)
+    assert (rig.show(0b110), shutter.device.outputs) == (0b110, 1)
     board.close()
-    with pytest.raises(Fault, match="vanished"):
+    with pytest.raises(Fault, match="gate's spots may still be lit"):
         rig.dark()
     assert shutter.device.outputs == 0
 
@@ -208,9 +208,8 @@ def test_richer_light_is_refused_by_key_before_a_real_gate_is_opened(open_rig, k
         open_rig({f"spots.{key}": value}, port="/dev/absent")
 
 
-def test_the_guard_starts_beside_the_longest_schedule():
+def test_the_guard_starts_beside_the_longest_schedule(open_rig, lab_package, tmp_path):
     steps = {"lit": [[1, 2, 3, 4, 5, 6]] * MAX_STEPS}
-    config = load_config({"control": {"rule": "schedule", "parameters": steps}})
-    guard = start_guard(config, with_gate=False)
-    assert guard.death() is None
-    guard.stop()
+    schedule = {"control.rule": "schedule", "control.parameters": steps}
+    rig = open_rig(schedule, gate="lab.file", options={"path": str(tmp_path / "mask")})
+    assert rig.status() == {"gate": "dark"}

@@ -76,13 +76,3 @@ def test_a_reset_in_mid_run_is_named(firmata_chip, kept):
     with pytest.raises(Fault, match="reset"):
         gate.show(0b11)
     assert not chip.lit()
-
-
-def test_a_lost_board_may_still_be_lit_and_the_fault_says_so(firmata_chip, kept):
-    wire = kept(Wire(kept(Relay(firmata_chip().port))))
-    gate = kept(FirmataGate(wire.port, FIRMATA_PINS[:2]))
-    gate.arm()
-    gate.show(1)
-    wire.close()
-    with pytest.raises(Fault, match=r"vanished.*may still be lit"):
-        gate.dark()

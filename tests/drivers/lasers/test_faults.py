@@ -132,7 +132,7 @@ def test_the_loop_does_not_wait_for_a_poll(kept, rig_of):
 
 
 @pytest.mark.parametrize("failure", ["ignored", "unplugged", "stalled", "gate"])
-def test_when_one_off_fails_the_others_still_go_dark(kept, board, rig_of, failure):
+def test_when_one_off_fails_the_others_still_go_dark(impatient, kept, board, rig_of, failure):
     wires = [kept(Wire(model())) for model in MODELS.values()]
     rig = rig_of(*map(entry, wires))
     rig.arm()
@@ -144,7 +144,7 @@ def test_when_one_off_fails_the_others_still_go_dark(kept, board, rig_of, failur
         "gate": board.close,
     }[failure]()
     with pytest.raises(
-        Fault, match="vanished" if failure == "gate" else "laser 1 .*may still be on"
+        Fault, match="may still be lit" if failure == "gate" else "laser 1 .*may still be on"
     ):
         rig.dark()
     assert [wire.device.enabled for wire in wires] == [failure != "gate", False, False]
@@ -152,7 +152,7 @@ def test_when_one_off_fails_the_others_still_go_dark(kept, board, rig_of, failur
         assert board.device.outputs == 0 and rig.status()["laser 1"] == "unknown"
 
 
-def test_one_laser_failing_switches_off_the_others(kept, rig_of):
+def test_one_laser_failing_switches_off_the_others(impatient, kept, rig_of):
     wires = [kept(Wire(ObisModel())) for _ in range(2)]
     rig = rig_of(*map(entry, wires))
     rig.arm()

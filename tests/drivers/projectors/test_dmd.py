@@ -48,7 +48,7 @@ def test_it_is_pixel_exact_and_follows_moved_spots(screen, open_rig, tmp_path):
 
 
 def test_the_command_goes_black_on_silence_and_serves_the_next_run(
-    screen, launch, open_rig, tmp_path
+    impatient, screen, launch, open_rig, tmp_path
 ):
     bridge = launch("dmd", write_pairs(tmp_path))
     port = listening_port(bridge)
