@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import Fault, load_config
 from ...plant.simulation import kernels
+from ...plant.simulation.domain import Domain
 from ...plant.simulation.light import Light
 from ...plant.simulation.model import Model
 from . import Figure, Unavailable
@@ -20,8 +21,9 @@ Solver = Callable[[], float]
 
 
 def measure(quick: bool) -> Iterator[Figure]:
-    config = load_config("single-spot")
-    model = Model(config, reach=0.0)
+    config = load_config("single-spot", {"plant.margin": 30})
+    domain = Domain(config)
+    model = Model(config, domain, domain.window(config.spots))
     ours, theirs = _ours(model, Light(model.grid, config.spots, 0.0)), _theirs(model)
     if not math.isclose(ours(), theirs(), rel_tol=0.02):
         raise Fault("py-pde and photoloop do not agree, so their speeds cannot be compared")
@@ -41,7 +43,7 @@ def _ours(model: Model, light: Light) -> Solver:
             kernels.illuminate(zero, old, new, euler[3], cells, rates, model.common[2])
             kernels.fill_ghosts(new, model.edge)
             old, new = new, old
-        return float(old[1].sum()) * model.grid.cell_area
+        return float(old[1] @ model.inside) * model.grid.cell_area
 
     return solve
 
@@ -51,7 +53,7 @@ def _theirs(model: Model) -> Solver:
         import pde
     except ImportError:
         raise Unavailable("it needs py-pde, from the extra `bench`") from None
-    half, across = model.grid.half, round(model.grid.inside.sum() ** 0.5)
+    half, across = model.grid.half[0], round(model.grid.inside.sum() ** 0.5)
     grid = pde.CartesianGrid([[-half, half]] * 2, across)
     light = pde.ScalarField.from_expression(grid, "80 / pi * exp(-8 * (x**2 + y**2))")
     mu_a, mu_b = "(1.5 * a + 1.3 * b)", "(1.1 * b + 1.3 * a)"

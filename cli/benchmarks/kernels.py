@@ -12,14 +12,18 @@ import numpy as np
 
 from ...core import load_config
 from ...plant.simulation import kernels
+from ...plant.simulation.domain import Domain
 from ...plant.simulation.model import Model
+from ...plant.simulation.relaxation import relax
 from . import Figure
 from ._runs import best_time_s
 
 
 def measure(quick: bool) -> Iterator[Figure]:
     repeats = 10 if quick else 100
-    model = Model(load_config("hexagon", {"plant.spacing": 0.0905}), reach=5.0)
+    config = load_config("hexagon", {"plant.spacing": 0.0905})
+    domain = Domain(config)
+    model = Model(config, domain, domain.window(config.spots))
     matrix = np.ones((768, 768), np.float32)
     flops = 2 * len(matrix) ** 3 / best_time_s(lambda: matrix @ matrix, repeats // 5)
     yield Figure("arithmetic limit", flops / 1e9, "GFLOP/s")
@@ -46,8 +50,10 @@ def _work(model: Model) -> dict[str, tuple[Callable[[], object], float, int]]:
     modes = np.empty((4, len(flow.rates)), np.float32)
     flow.to_modes(field, modes[0])
     rise = start, last, one, one, field, model.inside, *model.common, older[0]
-    relax = state.pressure, modes[0], modes[0], flow.rates, flow.gains, one, state.pressure.copy()
-    transform = 2.5 * math.log2(model.grid.size) + 66
+    sources = state.pressure, modes[0], modes[0], modes[0], weights, modes[3]
+    relaxation = *sources, flow.rates, flow.gains, one, modes[1], modes[2]
+    # An FFT, then two products with the bands' polynomials.
+    transform = 2.5 * math.log2(model.grid.size) + 100
     return {
         "stage of diffusion and exchange": (
             lambda: kernels.stage(start, last, older, initial, forcing, weights, *model.common),
@@ -56,7 +62,7 @@ def _work(model: Model) -> dict[str, tuple[Callable[[], object], float, int]]:
         ),
         "advection": (lambda: model.advect(start, field, state.advection), 120, 104),
         "pressure source": (lambda: kernels.pressure_source(*rise), 45, 28),
-        "relaxation of the modes": (lambda: kernels.relax(*relax, modes[1], modes[2]), 75, 40),
+        "relaxation of the modes": (lambda: relax(*relaxation), 80, 36),
         "grid to modes": (lambda: flow.to_modes(field, modes[3]), transform, 40),
         "modes to grid": (lambda: flow.potential(modes[0].copy()), transform, 52),
     }

@@ -30,6 +30,16 @@ class PlantSettings(Section):
         "semi-implicit", description="time integrator"
     )
     max_step: Time = Field(0.08, ge=1e-8, le=0.1, description="longest step of the integrator")
+    precision: Annotated[Literal["single", "double"], ANY_CASE] = Field(
+        "single", description="of the arithmetic; double keeps a mirror symmetry, and is slower"
+    )
+    margin: Length = Field(
+        4.5,
+        ge=0,
+        le=1e6,
+        description="densities are computed at least this far around the light, and further once "
+        "they spread there; plant.side computes every cell",
+    )
     drift: tuple[Drift, Drift] = Field(
         (0.0, 0.0),
         description="[vx, vy] of the whole fluid; it carries the surfactant, and ideal sensors "

@@ -1,109 +1,84 @@
 """The non-local flow: from a field on the grid to independent modes of pressure, and back.
 
 The flow is v = ∇φ with φ = −(Mg/4) |∇|⁻¹ P, and each mode of P relaxes at Mg E |k| / 4 + γ.
-As in Ewald's sum, a field is split in two. The sharp part acts only nearby, so a periodic FFT
-serves for it. The smooth part needs few modes, and these know the boundary.
+As in Ewald's sum, a field is split by wavelength. The sharp part acts only nearby, so a periodic
+FFT over the window serves for it. The smooth rest needs few modes, and these know the boundary.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
 
 from ...core.geometry import Floats
-from .far_field import Box, FarField, Unbounded, smooth_share
-from .grid import Grid, Singles
+from .bands import smooth_share
+from .domain import Domain
+from .grid import Grid, Reals
 from .surfactant import Surfactant
-
-#: The sharp part has died away at this many smoothing lengths.
-RANGE = 4.5
-#: Limits of the smoothing length, as a share of the side. Shorter ones need more modes.
-LONGEST, SHORTEST = 1 / 13, 1 / 28
+from .transforms import Periodic, Smooth
 
 
 class Flow:
-    """A vector of modes holds the FFT's real and imaginary parts, then the far field."""
+    """The flow within the window. A vector of modes holds the sharp ones, then the bands'."""
 
-    def __init__(self, grid: Grid, surfactant: Surfactant, box: bool, smoothing: float) -> None:
-        self._grid = grid
-        self._far: FarField = (Box if box else Unbounded)(smoothing / grid.half)
-
-        # The flat array's FFT is done in two passes with a twist between, which uses SIMD.
-        height, length = grid.fft_shape
-        low, high = np.arange(height // 2 + 1)[:, None], np.arange(length)
-        self._twist = np.exp(-2j * np.pi * low * high / grid.size).astype(np.complex64)
-        self._untwist = self._twist.conj()
-        angles = np.pi * (low + height * high) / grid.size
-        sines = sum(np.sin(offset * angles) ** 2 for offset in (1, grid.width, grid.width + 1))
-        # The root of the grid's own Laplacian, so that the flow undoes a source exactly.
-        near = np.repeat(np.sqrt(4 * grid.coupling * sines), 2)
-        self._split = len(near)
-        self._sharp_share = 1 - smooth_share(near, smoothing)
+    def __init__(self, grid: Grid, domain: Domain, surfactant: Surfactant) -> None:
+        self.grid = grid
+        self.periodic, self._smooth = Periodic(grid), Smooth(grid, domain)
+        sharp = self.periodic.wavenumbers
+        self.split = len(sharp)
+        self._sharp_share = (1 - smooth_share(sharp, domain.smoothing)).astype(grid.dtype)
 
         quarter = surfactant.interface.marangoni / 4
-        wavenumbers = np.r_[near, self._far.wavenumbers / grid.half]
+        wavenumbers = np.concatenate([sharp, *(b.wavenumbers / domain.half for b in domain.bands)])
         rates = quarter * surfactant.elasticity * wavenumbers + surfactant.relaxation
-        far_gains = np.full(len(self._far.wavenumbers), grid.half)
-        gains = -quarter * np.r_[self._sharp_share / np.maximum(near, 1e-30), far_gains]
+        gains = np.concatenate([[0], 1 / sharp[1:], *(b.gains * domain.half for b in domain.bands)])
         #: For each mode: how fast it relaxes, and the factor that `potential` expects on it.
-        self.rates, self.gains = rates.astype(np.float32), gains.astype(np.float32)
+        self.rates, self.gains = rates.astype(grid.dtype), (-quarter * gains).astype(grid.dtype)
 
-        pairs, places = grid.pair_shape
-        self._x = grid.x[:places] / grid.half
-        y = grid.y[: pairs * places].reshape(pairs, places) / grid.half
-        #: For the even and the odd rows: their place in a pair of rows, and their y.
-        self._rows = [(slice(grid.width + 1), y[:, 0]), (slice(grid.width + 1, None), y[:, -1])]
+    def to_modes(self, field: Reals, modes: Reals) -> None:
+        np.multiply(self.periodic.forward(field), self._sharp_share, out=modes[: self.split])
+        self._smooth.to_modes(field, modes[self.split :])
 
-        def basis(u: Floats) -> Singles:
-            return np.ascontiguousarray(self._far.polynomials(u), np.float32)
-
-        self._bases = [(part, basis(y), basis(self._x[part])) for part, y in self._rows]
-        self._measure = np.float32(grid.cell_area / grid.half**2)
-
-    def to_modes(self, field: Singles, modes: Singles) -> None:
-        modes[: self._split] = self._spectrum(field).view(np.float32).ravel()
-        modes[self._split :] = self._far.to_modes(self._moments(field) * self._measure)
-
-    def potential(self, modes: Singles) -> Singles:
+    def potential(self, modes: Reals, field: Reals | None = None) -> Reals:
         """φ on the grid. `modes` is `gains` times P, and is overwritten."""
-        field = self._near_field(modes[: self._split])
-        series, pairs = self._far.potential(modes[self._split :]), self._in_pairs(field)
-        for part, along_y, along_x in self._bases:
-            pairs[:, part] += along_y @ series @ along_x.T
+        field = self.grid.zeros() if field is None else field
+        self._smooth.potential(modes[self.split :], field)
+        self.periodic.add_inverse(modes[: self.split], field)
         return field
 
-    def sensitivity(self, weights: Singles) -> Singles:
+    def sensitivity(self, weights: Reals) -> Reals:
         """The vector s for which s · modes = weights · potential(modes)."""
-        spectrum = self._spectrum(weights) / self._grid.size
-        spectrum[1:-1] *= 2  # these stand for their complex conjugates too
-        far = self._far.sensitivity(self._moments(weights))
-        return np.r_[spectrum.view(np.float32).ravel(), far]
+        return np.r_[self.periodic.sensitivity(weights), self._smooth.sensitivity(weights)]
 
-    def pressure(self, modes: Floats) -> Floats:
-        """P = Π − Π_eq on the grid."""
-        sharp = (modes[: self._split] * self._sharp_share).astype(np.float32)
-        field = self._near_field(sharp).astype(float)
-        for part, y in self._rows:
-            smooth = self._far.pressure(modes[self._split :], self._x[part], y)
-            self._in_pairs(field)[:, part] += smooth
+    def sharp_part(self, modes: Reals) -> Reals:
+        field = self.grid.zeros()
+        self.periodic.add_inverse(modes[: self.split].copy(), field)
         return field
 
-    def _spectrum(self, field: Singles) -> NDArray[np.complex64]:
-        spectrum = fft.rfft(field.reshape(self._grid.fft_shape), axis=0)
-        spectrum *= self._twist
-        return fft.fft(spectrum, overwrite_x=True)
 
-    def _near_field(self, modes: Singles) -> Singles:
-        spectrum = fft.ifft(modes.view(np.complex64).reshape(self._twist.shape), overwrite_x=True)
-        spectrum *= self._untwist
-        return fft.irfft(spectrum, self._grid.fft_shape[0], axis=0).ravel()
+class WholeFlow:
+    """The same modes, seen on the whole square. Their sharp part ends with the window."""
 
-    def _moments(self, field: Singles) -> Singles:
-        pairs = self._in_pairs(field)
-        even, odd = (along_y.T @ pairs[:, part] @ along_x for part, along_y, along_x in self._bases)
-        return even + odd
+    def __init__(self, flow: Flow, domain: Domain) -> None:
+        self.grid, self.gains = domain.square, flow.gains
+        self._flow, self._smooth = flow, Smooth(self.grid, domain)
+        self._in_window, self._in_square = flow.grid.cells_in(self.grid)
 
-    def _in_pairs(self, field: NDArray[Any]) -> NDArray[Any]:
-        pairs, places = self._grid.pair_shape
-        return field[: pairs * places].reshape(pairs, places)
+    def embed(self, field: Reals) -> Reals:
+        """A field of the window, with zeros around it."""
+        whole = np.zeros(self.grid.size, field.dtype)
+        whole[self._in_square] = field[self._in_window]
+        return whole
+
+    def potential(self, modes: Reals) -> Reals:
+        field = self.grid.zeros()
+        self._smooth.potential(modes[self._flow.split :], field)
+        return field + self.embed(self._flow.sharp_part(modes))
+
+    def sensitivity(self, weights: Reals) -> Reals:
+        within = self._flow.grid.zeros()
+        within[self._in_window] = weights[self._in_square]
+        return np.r_[self._flow.periodic.sensitivity(within), self._smooth.sensitivity(weights)]
+
+    def pressure(self, modes: Reals) -> Floats:
+        """P = Π − Π_eq."""
+        field = self.embed(self._flow.sharp_part(modes)).astype(float)
+        self._smooth.add_pressure(modes[self._flow.split :], field)
+        return field

@@ -6,22 +6,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.config.plant import PlantSettings
 from ...core.config.spots import DISC_RADIUS, Spots
+from ...core.errors import BadInput
 from ...core.geometry import Bools, Floats
-from .grid import Grid, Indices, Singles
+from .grid import Grid, Indices, Reals
 from .pattern import Pattern
 
 #: A spot narrower than this many spacings is centred on a cell, or it would move itself.
 NARROW = 0.7
 #: A Gaussian ends at this many widths.
 GAUSSIAN_REACH = 5.5
+#: A disc is the mean of six, shifted by this many spacings.
+RIM_BLUR = 0.45
 
 
 class Illumination(NamedTuple):
     """The lit cells, their rates from A to B and from B to A, and the highest rate."""
 
     cells: Indices
-    rates: Singles
+    rates: Reals
     peak: float
 
 
@@ -30,6 +34,20 @@ class Footprint(NamedTuple):
 
     cells: Indices
     weights: Floats
+
+
+def extent(spots: Spots, plant: PlantSettings) -> Floats:
+    """How far from the origin the light ever falls, along x and along y."""
+    positions = spots.layout.positions
+    visited = [point for path in spots.paths for point in path.points]
+    reach = np.abs([*positions, *visited]).max(axis=0) + 2 * max(spots.widths.max() - 0.5, 0.0)
+    for image in spots.images:
+        visited = [p for path in spots.paths if path.spot == image.spot for p in path.points]
+        centres = np.abs([positions[image.spot - 1], *visited]).max(axis=0)
+        reach = np.maximum(reach, centres + Pattern(image, plant.spacing).size / 2)
+    if spots.images and reach.max() > plant.side / 2 - plant.spacing:
+        raise BadInput("spots.images: a picture reaches outside the square of plant.side")
+    return reach
 
 
 class Light:
@@ -65,12 +83,12 @@ class Light:
         strengths = np.array([self.spots.strengths * states, self.spots.back_strengths * back])
         lit = np.flatnonzero(strengths.any(axis=0))
         if not len(lit):
-            return Illumination(np.zeros(0, np.intp), np.zeros((2, 0), np.float32), 0.0)
+            return Illumination(np.zeros(0, np.intp), np.zeros((2, 0), self._grid.dtype), 0.0)
         cells = np.concatenate([self.shapes[spot].cells for spot in lit])
         rates = np.hstack([strengths[:, [spot]] * self.shapes[spot].weights for spot in lit])
         rates /= self._grid.cell_area
         peak = float(np.bincount(cells, rates.sum(axis=0)).max())
-        return Illumination(cells, np.ascontiguousarray(rates, np.float32), peak)
+        return Illumination(cells, np.ascontiguousarray(rates, self._grid.dtype), peak)
 
     def _shape(self, spot: int, centre: Floats) -> Footprint:
         """The share of a spot's light in each cell."""
@@ -83,7 +101,7 @@ class Light:
                 return Footprint(cell, np.ones(1))
             centre = np.r_[grid.x[cell], grid.y[cell]]
         is_disc, radius = self.spots.shape == "disc", DISC_RADIUS * width
-        cells = grid.near(centre, radius + grid.spacing if is_disc else GAUSSIAN_REACH * width)
+        cells = grid.near(centre, radius + 2 * grid.spacing if is_disc else GAUSSIAN_REACH * width)
         offsets = grid.x[cells] - centre[0] + 1j * (grid.y[cells] - centre[1])
         shares = _disc(offsets, radius, grid.spacing) if is_disc else _gaussian(offsets, width)
         lit = shares > 1e-13 * shares.max()
@@ -96,6 +114,12 @@ def _gaussian(offsets: NDArray[np.complex128], width: float) -> Floats:
 
 
 def _disc(offsets: NDArray[np.complex128], radius: float, spacing: float) -> Floats:
+    """With a sharper rim, where a disc lies within a cell would make it sense its own flow."""
+    shifts = RIM_BLUR * spacing * np.exp(1j * np.pi * np.arange(6) / 3)
+    return _overlap((shifts[:, None] + offsets).ravel(), radius, spacing).reshape(6, -1).mean(0)
+
+
+def _overlap(offsets: NDArray[np.complex128], radius: float, spacing: float) -> Floats:
     """The area that a disc shares with each hexagonal cell, whose centres are given as x + iy.
 
     Seen from the disc's centre, each side of a cell spans a triangle where it runs within the disc,

@@ -1,24 +1,24 @@
 """The discrete model that both integrators share, and its state."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-import psutil
 
 from ...core.config import Config
-from ...core.errors import BadInput
 from ...core.geometry import Floats
 from . import kernels
-from .flow import LONGEST, RANGE, SHORTEST, Flow
-from .grid import Grid, Singles
+from .domain import Domain
+from .flow import Flow, WholeFlow
+from .grid import ROW_RATIO, Reals
 from .light import Illumination
 from .surfactant import Surfactant
 
-#: Estimates of the peak, with room to spare.
-BYTES_PER_CELL = {"semi-implicit": 450, "rkf45": 700}
 #: A step that leaves a density further below zero than this is taken again, shorter.
 MAX_DEFICIT = 1e-6
+#: Toward the neighbours at the offsets 1, width and width + 1.
+_FACES = np.array([[1, 0], [-0.5, ROW_RATIO], [0.5, ROW_RATIO]])
 
 
 @dataclass
@@ -26,90 +26,97 @@ class State:
     """The interface at one time. Densities are departures from the dark state."""
 
     time: float
+    #: Always in double precision, or the change in a short step would be rounded away.
     densities: Floats
     #: The densities again, as the kernels read them.
-    single: Singles
+    working: Reals
     #: The modes of Π − Π_eq. At high Mg they lie far below the round-off of the densities.
-    pressure: Floats
-    #: The same times the flow's gains: the modes of the potential.
-    flow: Singles
+    pressure: Reals
     #: The largest a + b.
     coverage: float
     # Means over the step that led here.
-    source: Singles
-    mean_potential: Singles
-    advection: Singles
+    source: Reals
+    mean_potential: Reals
+    advection: Reals
     #: The divided difference of the last two sources, and the time that they span; 0 if none.
-    trend: Singles
+    trend: Reals
     trend_span: float = 0.0
     step: float = 0.0
     #: The longest next step that the integrator expects to succeed.
     next_step: float = np.inf
+    #: The integral of |departures| along the rim of the window.
+    rim: float = 0.0
 
 
 class Model:
-    def __init__(self, config: Config, reach: float) -> None:
-        """`reach` is how far from the origin the light falls, along x or y."""
-        plant = config.plant
-        needed, free = plant.cells * BYTES_PER_CELL[plant.method], psutil.virtual_memory().available
-        if needed > free:
-            raise BadInput(
-                f"plant.spacing: {plant.cells:,} cells need {needed / 1e9:.1f} GB of memory, and "
-                f"{free / 1e9:.1f} GB is free; use a larger spacing or a smaller plant.side"
-            )
-        box, margin = plant.boundary == "box", plant.side / 2 - reach
-        self.smoothing = LONGEST * plant.side
-        if box:
-            self.smoothing = min(self.smoothing, max(margin / RANGE, SHORTEST * plant.side))
-        self.gap = max(RANGE * self.smoothing - margin, 0.0)
-        self.grid = Grid(plant.side, plant.spacing, self.gap)
-        self.surfactant = Surfactant(config.interface)
-        self.flow = Flow(self.grid, self.surfactant, box, self.smoothing)
-        self.inside = self.grid.inside.astype(np.float32)
-        #: The arguments that most kernels end with.
-        self.common = self.grid.span, np.float32(self.grid.coupling), self.surfactant.coefficients
-        # An open dish goes on unchanged beyond the window.
-        mix = self.surfactant.wall(plant.spacing) if box else np.eye(2)
-        ghosts, mirrors = self.grid.ghosts.astype(np.uint32), self.grid.mirrors.astype(np.uint32)
-        self.edge = ghosts, mirrors, mix.astype(np.float32)
-        faces = np.array([[1, 0], [-0.5, 3**0.5 / 2], [0.5, 3**0.5 / 2]]) * plant.spacing
-        self._drift = (faces @ plant.drift).astype(np.float32)
-        self._flux = self.grid.zeros(3)
+    def __init__(self, config: Config, domain: Domain, half: Floats) -> None:
+        """The densities are computed within `half` of the origin, along x and y."""
+        plant, dtype, self._domain = config.plant, domain.dtype, domain
+        self.grid = grid = domain.grid(half)
+        self.is_whole = half.min() == domain.half
+        self.surfactant = Surfactant(config.interface, dtype)
+        self.flow = Flow(grid, domain, self.surfactant)
+        self.inside = grid.inside.astype(dtype)
+        #: The arguments that most kernels share.
+        self.common = grid.span, dtype.type(grid.coupling), self.surfactant.coefficients
+        # Anywhere but at the box's wall, the interface goes on unchanged beyond the last cell.
+        at_wall = self.is_whole and plant.boundary == "box"
+        mix = (self.surfactant.wall(plant.spacing) if at_wall else np.eye(2)).astype(dtype)
+        ghosts, cells, shares = grid.rim()
+        self.edge = ghosts.astype(np.uint32), cells.astype(np.uint32), shares.astype(dtype), mix
+        self._drift = (plant.spacing * _FACES @ plant.drift).astype(dtype)
+        self._drift_turnover = grid.coupling * float(np.abs(self._drift).sum())
+        self._flux = grid.zeros(3)
+
+    @functools.cached_property
+    def whole_flow(self) -> WholeFlow:
+        return WholeFlow(self.flow, self._domain)
 
     def dark_state(self, time: float) -> State:
-        grid, modes = self.grid, len(self.flow.rates)
+        grid, modes = self.grid, self.flow.rates
         return State(
             time,
             densities=np.zeros((2, grid.size)),
-            single=grid.zeros(2),
-            pressure=np.zeros(modes),
-            flow=np.zeros(modes, np.float32),
+            working=grid.zeros(2),
+            pressure=np.zeros_like(modes),
             coverage=float(self.surfactant.dark.sum()),
-            source=np.zeros(modes, np.float32),
+            source=np.zeros_like(modes),
             mean_potential=grid.zeros(),
             advection=grid.zeros(2),
-            trend=np.zeros(modes, np.float32),
+            trend=np.zeros_like(modes),
         )
+
+    def adopt(self, narrower: "Model", old: State) -> State:
+        """The state of a model with a smaller window, on ours."""
+        flow, state, sharp = self.flow, self.dark_state(old.time), self.grid.zeros()
+        theirs, ours = narrower.grid.cells_in(self.grid)
+        state.densities[:, ours] = old.densities[:, theirs] * narrower.inside[theirs]
+        self.commit(state, self.grid.zeros(2), state)
+        sharp[ours] = narrower.flow.sharp_part(old.pressure)[theirs]
+        state.pressure[:] = np.r_[flow.periodic.forward(sharp), old.pressure[narrower.flow.split :]]
+        flow.potential(flow.gains * state.pressure, state.mean_potential)
+        self.advect(state.working, state.mean_potential, state.advection)
+        state.next_step = old.next_step
+        return state
 
     def fastest_rate(self, state: State, light: Illumination) -> float:
         """A bound on the rates of everything but the flow."""
         return self.surfactant.fastest_rate(state.coverage, self.grid.spacing) + light.peak
 
-    def advect(self, densities: Singles, potential: Singles, rate: Singles) -> None:
-        kernels.advect(densities, potential, *self.common, self._drift, self._flux, rate)
+    def advect(self, densities: Reals, potential: Reals, rate: Reals) -> None:
+        arrays = densities, potential, self.inside, self._drift, self._flux
+        kernels.advect(*arrays, *self.common, rate)
 
-    def turnover(self, potential: Singles) -> float:
-        carried = self.grid.coupling * float(np.abs(self._drift).sum())
-        return kernels.turnover(potential, self.inside, *self.common[:2]) + carried
+    def turnover(self, potential: Reals) -> float:
+        return kernels.turnover(potential, self.inside, *self.common[:2]) + self._drift_turnover
 
-    def commit(self, old: State, change: Singles, new: State) -> bool:
+    def commit(self, old: State, change: Reals, new: State) -> bool:
         """Add `change` to the densities. False if that takes one clearly below zero."""
         grid, coefficients = self.grid, self.surfactant.coefficients
         deficit, new.coverage = kernels.commit(
-            old.densities, change, self.inside, grid.span, coefficients, new.densities, new.single
+            old.densities, change, self.inside, grid.span, coefficients, new.densities, new.working
         )
-        kernels.fill_ghosts(new.densities, self.edge)
-        kernels.fill_ghosts(new.single, self.edge)
+        new.rim = kernels.fill_ghosts(new.working, self.edge) * grid.spacing
         return deficit <= MAX_DEFICIT and new.coverage < 10
 
 

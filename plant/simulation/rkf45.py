@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import kernels
-from .grid import Singles
+from .grid import Reals
 from .light import Illumination
 from .model import Integrator, Model, State
 
@@ -13,7 +13,7 @@ TOLERANCE = 1e-6
 STABLE = 2.9
 
 _STAGES = [
-    np.array(row, np.float32)
+    np.array(row)
     for row in (
         [1 / 4],
         [3 / 32, 9 / 32],
@@ -22,9 +22,8 @@ _STAGES = [
         [-8 / 27, 2, -3544 / 2565, 1859 / 4104, -11 / 40],
     )
 ]
-_FOURTH = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0], np.float32)
-_ERROR = np.array([1 / 360, 0, -128 / 4275, -2197 / 75240, 1 / 50, 2 / 55], np.float32)
-_RATE_ALONE = np.array([0, 0, 0, 1], np.float32)
+_FOURTH = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0])
+_ERROR = np.array([1 / 360, 0, -128 / 4275, -2197 / 75240, 1 / 50, 2 / 55])
 
 
 class Rkf45(Integrator):
@@ -32,8 +31,8 @@ class Rkf45(Integrator):
         self._model = model
         grid = model.grid
         self._rates = grid.zeros(6, 2)
-        self._pressure_rates = np.zeros((6, len(model.flow.rates)), np.float32)
-        self._nothing, self._advection, self._source = grid.zeros(2), grid.zeros(2), grid.zeros()
+        self._pressure_rates = np.zeros((6, len(model.flow.rates)), grid.dtype)
+        self._advection, self._potential, self._source = grid.zeros(2), grid.zeros(), grid.zeros()
         # The pressure is too small for the error estimate to notice it going unstable.
         self._marangoni_rate = float(model.flow.rates.max())
 
@@ -41,11 +40,11 @@ class Rkf45(Integrator):
         return STABLE / (self._marangoni_rate + self._model.fastest_rate(state, light))
 
     def step(self, old: State, new: State, step: float, light: Illumination, smooth: bool) -> bool:
-        model, pressure = self._model, old.pressure.astype(np.float32)
-        self._evaluate(0, old.single, pressure, light)
+        model, pressure = self._model, old.pressure
+        self._evaluate(0, old.working, pressure, light)
         for number, weights in enumerate(_STAGES, start=1):
             densities, modes = self._changes(step * weights)
-            densities += old.single
+            densities += old.working
             modes += pressure
             self._evaluate(number, densities, modes, light)
 
@@ -56,28 +55,28 @@ class Rkf45(Integrator):
             old.next_step = max(step / 5, proposed) if error > TOLERANCE else step / 2
             return False
         np.add(old.pressure, modes, out=new.pressure)
-        new.flow[:] = model.flow.gains * new.pressure
         new.next_step = min(proposed, max(5 * step, old.next_step))
         return True
 
-    def _changes(self, weights: Singles) -> tuple[Singles, Singles]:
-        weights, count = weights.astype(np.float32), len(weights)
+    def _changes(self, weights: Reals) -> tuple[Reals, Reals]:
+        weights, count = weights.astype(self._rates.dtype), len(weights)
         densities = weights @ self._rates[:count].reshape(count, -1)
         return densities.reshape(2, -1), weights @ self._pressure_rates[:count]
 
-    def _evaluate(
-        self, number: int, densities: Singles, modes: Singles, light: Illumination
-    ) -> None:
-        model, nothing, one = self._model, self._nothing, np.float32(1)
-        rate, pressure_rate = self._rates[number], self._pressure_rates[number]
-        potential = model.flow.potential(model.flow.gains * modes)
-        model.advect(densities, potential, self._advection)
-        kernels.stage(
-            densities, nothing, rate, nothing, self._advection, _RATE_ALONE, *model.common
+    def _evaluate(self, number: int, densities: Reals, modes: Reals, light: Illumination) -> None:
+        model, potential, (zero, one) = (
+            self._model,
+            self._potential,
+            np.arange(2, dtype=modes.dtype),
         )
-        kernels.illuminate(densities, nothing, rate, one, *light[:2], model.common[2])
+        rate, pressure_rate = self._rates[number], self._pressure_rates[number]
+        model.flow.potential(model.flow.gains * modes, potential)
+        model.advect(densities, potential, self._advection)
+        kernels.euler(densities, self._advection, one, *model.common, rate)
+        kernels.illuminate(densities, None, rate, one, *light[:2], model.common[2])
+        rate *= model.inside
         kernels.fill_ghosts(rate, model.edge)
-        rise = densities, rate, one, np.float32(0), potential, model.inside
+        rise = densities, rate, one, zero, potential, model.inside
         kernels.pressure_source(*rise, *model.common, self._source)
         model.flow.to_modes(self._source, pressure_rate)
         pressure_rate -= model.flow.rates * modes

@@ -11,65 +11,104 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.config import Config
+from ...core.config.spots import Spots
 from ...core.errors import Fault
 from ...core.geometry import Bools, Floats
 from ...core.time_limit import check_time_limit
+from .domain import Domain
 from .light import Light
-from .model import Integrator, Model
+from .model import Model
+from .rkf45 import Rkf45
+from .semi_implicit import SemiImplicit
 from .sensors import Sensors
+from .threads import single_threaded
 
 #: A step's length as a share of the time since the last switch.
 GROWTH = 0.3
 #: The first step after a switch, in units of the fastest response to it.
 FIRST = 0.3
 MIN_STEP = 1e-13
+#: The window widens once a strip of unit width along its rim holds this share of the most that
+#: has ever departed from the dark state. The rim turns it back, so it is misplaced and not lost.
+MAX_RIM_SHARE = 0.01
 
 
 class Stepper:
     """`before` and `after` are the ends of the last step, and `time` lies between them."""
 
     def __init__(
-        self,
-        model: Model,
-        integrator: Integrator,
-        light: Light,
-        sensors: Sensors,
-        time: float,
-        max_step: float,
-        on_progress: Callable[[], None],
+        self, config: Config, domain: Domain, time: float, on_progress: Callable[[], None]
     ) -> None:
         self.time = time
-        self.before, self.after = model.dark_state(time), model.dark_state(time)
-        self.light, self.sensors = light, sensors
-        self.states = np.zeros(light.spots.count, bool)
-        self._model, self._integrator = model, integrator
-        self._max_step, self._on_progress = max_step, on_progress
-        self._illumination = light.illumination(self.states)
+        self._config, self._domain, self._on_progress = config, domain, on_progress
+        self._max_step = config.plant.max_step
+        self._build(domain.window(config.spots))
+        self.before, self.after = self.model.dark_state(time), self.model.dark_state(time)
+        self.states = np.zeros(config.spots.count, bool)
+        self._place(config.spots)
+        self._illumination = self.light.illumination(self.states)
         self._switched_at = time
-        self._first_step, self._growth = max_step, GROWTH
+        self._first_step, self._growth = self._max_step, GROWTH
+        self._largest_amount = 0.0
         #: (time, readings) at the last few ends of steps since the switch.
         self._knots: list[tuple[float, Floats]] = []
         #: What the sensors read at `time`.
-        self.readings = sensors.read(self.after.flow)
+        self.readings = self.sensors.read(self.after.pressure)
+        # A step in the dark compiles the kernels now, and not in the first tick.
+        spare = self.model.dark_state(time)
+        self._integrator.step(spare, self.before, 1e-9, self._illumination, smooth=False)
 
     @property
     def share(self) -> float:
         """How far `time` is from `before` to `after`."""
         if self.time >= self.after.time:
             return 1.0
-        return (self.time - self.before.time) / (self.after.time - self.before.time)
+        return float((self.time - self.before.time) / (self.after.time - self.before.time))
 
-    def switch(self, states: Bools, light: Light, sensors: Sensors) -> None:
+    def switch(self, states: Bools) -> None:
+        self._return_to_present()
+        self._restart(states)
+
+    @single_threaded
+    def relayout(self, spots: Spots, states: Bools) -> None:
+        self._return_to_present()
+        half = self._domain.window(spots, at_least=self.model.grid.half)
+        if (half > self.model.grid.half).any():
+            self._widen(half)
+        self._place(spots)
+        self._restart(states)
+        self.readings = self.sensors.read(self.after.pressure)
+
+    def _build(self, half: Floats) -> None:
+        self.model = Model(self._config, self._domain, half)
+        method = Rkf45 if self._config.plant.method == "rkf45" else SemiImplicit
+        self._integrator = method(self.model)
+
+    def _place(self, spots: Spots) -> None:
+        light = Light(self.model.grid, spots, self.after.time)
+        self.light, self.sensors = light, Sensors(self.model, light, self._config.plant.probes)
+
+    def _widen(self, half: Floats) -> None:
+        narrower = self.model
+        self._build(half)
+        self.after = self.model.adopt(narrower, self.after)
+        self.before = self.model.dark_state(self.after.time)
+
+    def _return_to_present(self) -> None:
         if self.after.time > self.time:
             self.before, self.after = self.after, self.before
             self._knots.pop()
             self._run_to(self.time, ahead=False)
-        earlier_peak = self._illumination.peak
-        self.states, self.light, self.sensors = states, light, sensors
-        self._illumination = light.illumination(states)
-        self._switched_at, self._knots = self.time, []
 
-        surfactant, spacing = self._model.surfactant, self._model.grid.spacing
+    def _restart(self, states: Bools) -> None:
+        """Go on with these spots lit, from short steps."""
+        self._weigh()
+        earlier_peak, light = self._illumination.peak, self.light
+        self.states, self._illumination = states, light.illumination(states)
+        self._switched_at, self._knots = self.after.time, []
+
+        surfactant, spacing = self.model.surfactant, self.model.grid.spacing
         exchange = surfactant.interface.desorption_b + surfactant.interface.back_rate
         reaction = max(earlier_peak, self._illumination.peak) + exchange
         diffusion = 1 / max(light.spots.width, spacing / 2) ** 2
@@ -79,7 +118,8 @@ class Stepper:
         self._growth = GROWTH / caution
 
     def advance_to(self, time: float) -> None:
-        self._run_to(time, ahead=True)
+        if time > self.after.time:
+            self._run_to(time, ahead=True)
         self.time = time
         if time < self.after.time:
             (t0, r0), (t1, r1), (t2, r2) = self._knots[-3:]
@@ -89,8 +129,10 @@ class Stepper:
         elif self._knots:
             self.readings = self._knots[-1][1]
 
+    @single_threaded
     def _run_to(self, time: float, ahead: bool) -> None:
         while (remaining := time - self.after.time) > 0:
+            self._follow_the_clouds()
             state = self.after
             since = state.time - self._switched_at
             longest = min(
@@ -105,7 +147,8 @@ class Stepper:
                     "a density turns negative. The layer may be separating into phases"
                 )
             natural = min(longest, self._growth * since)
-            if ahead and natural > remaining and self._can_interpolate(since):
+            # Landing on each of a frequent caller's times would take up to twice the steps.
+            if ahead and 2 * natural > time - self.time and self._can_interpolate(since):
                 self._step(state.time + natural)
                 continue
             longest = min(longest, max(natural, self._first_step))
@@ -114,6 +157,21 @@ class Stepper:
             if not self._knots and remaining > self._first_step / 20:
                 parts = max(parts, 2)
             self._step(time if parts <= 1 else state.time + remaining / parts)
+
+    def _follow_the_clouds(self) -> None:
+        if self.model.is_whole or self.after.rim <= MAX_RIM_SHARE * self._largest_amount:
+            return
+        self._weigh()
+        if self.after.rim > MAX_RIM_SHARE * self._largest_amount:
+            spots = self.light.spots
+            self._widen(self._domain.window(spots, at_least=1.25 * self.model.grid.half))
+            self._place(spots)
+            self._restart(self.states)
+
+    def _weigh(self) -> None:
+        """Amounts peak when the light changes, and matter only once the rim is in doubt."""
+        amount = float(np.abs(self.after.working).sum()) * self.model.grid.cell_area
+        self._largest_amount = max(self._largest_amount, amount)
 
     def _can_interpolate(self, since: float) -> bool:
         """Whether the last two knots are well past the switch, and well apart."""
@@ -135,7 +193,7 @@ class Stepper:
         if self.light.spots.paths:
             self.light.move_to(end)
             self.sensors.follow()
-        readings = self.sensors.read(new.flow)
+        readings = self.sensors.read(new.pressure)
         if not math.isfinite(readings.sum()):
             raise Fault(f"the simulation's flow is no longer finite at t = {end:g}")
         new.time, new.step = end, step

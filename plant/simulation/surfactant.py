@@ -1,33 +1,34 @@
 """The surfactant's constants, in the forms that the solver needs."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...core.config.interface import Interface
 from ...core.geometry import Floats
 
 
 class Coefficients(NamedTuple):
-    """What the kernels take, in single precision. Desorption rates are those in the dark."""
+    """What the kernels take, in their precision. Desorption rates are those in the dark."""
 
-    dark_a: np.float32
-    dark_b: np.float32
-    energy_a: np.float32
-    energy_ab: np.float32
-    energy_b: np.float32
-    adsorption_a: np.float32
-    adsorption_b: np.float32
-    desorption_a: np.float32
-    desorption_b: np.float32
-    back_rate: np.float32
-    elasticity: np.float32
-    relaxation: np.float32
+    dark_a: Any
+    dark_b: Any
+    energy_a: Any
+    energy_ab: Any
+    energy_b: Any
+    adsorption_a: Any
+    adsorption_b: Any
+    desorption_a: Any
+    desorption_b: Any
+    back_rate: Any
+    elasticity: Any
+    relaxation: Any
 
 
 class Surfactant:
-    def __init__(self, interface: Interface) -> None:
+    def __init__(self, interface: Interface, dtype: DTypeLike) -> None:
         self.interface = interface
         a, b, back = interface.density_a, interface.density_b, interface.back_rate
         self.dark = np.array([a, b])
@@ -55,7 +56,7 @@ class Surfactant:
 
         energies = interface.energy_a, interface.energy_ab, interface.energy_b
         values = a, b, *energies, *adsorption, *desorption, back, self.elasticity, self.relaxation
-        self.coefficients = Coefficients(*np.array(values, np.float32))
+        self.coefficients = Coefficients(*np.array(values, dtype))
 
     def fastest_rate(self, coverage: float, spacing: float) -> float:
         """A bound on the rates of diffusion and exchange while a + b stays below `coverage`."""

@@ -48,8 +48,8 @@ def test_a_disc_is_even_within_its_radius_and_dark_beyond(centre):
     disc = {"spots.shape": "disc", "spots.width": 0.5, "spots.positions": [centre]}
     fields = lit(disc | {"plant.spacing": 0.1, "plant.side": 10}, 1e-6).fields()
     rate, distance = fields.density_b / 0.5e-6, np.hypot(fields.x - centre[0], fields.y - centre[1])
-    assert rate[distance < 0.94] == pytest.approx(10 / np.pi, rel=1e-3)
-    assert rate[distance > 1.06].max() < 1e-3
+    assert rate[distance < 0.89] == pytest.approx(10 / np.pi, rel=1e-3)
+    assert rate[distance > 1.11].max() < 1e-3
     assert np.average([fields.x, fields.y], 1, rate) == pytest.approx(centre, abs=1e-3)
 
 

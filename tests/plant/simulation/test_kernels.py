@@ -5,11 +5,13 @@ import pytest
 
 from photoloop.core import load_config
 from photoloop.plant.simulation import Simulation, kernels, reference
+from photoloop.plant.simulation.domain import Domain
 from photoloop.plant.simulation.grid import Grid
 from photoloop.plant.simulation.model import Model
-from photoloop.plant.simulation.stencil import Stencil
+from photoloop.plant.simulation.relaxation import relax
+from photoloop.plant.simulation.stencil import Stencil, gradients
+from photoloop.plant.simulation.transforms import Periodic
 
-f32 = np.float32
 MIXED = {
     "plant.side": 8,
     "spots.diameter": 2,
@@ -20,13 +22,22 @@ MIXED = {
 }
 
 
-@pytest.fixture(params=["box", "unbounded"])
+@pytest.fixture(params=[("box", "single"), ("unbounded", "double")], ids=str)
 def model(request):
-    return Model(load_config(None, MIXED | {"plant.boundary": request.param}), reach=1.0)
+    return model_of(
+        MIXED | dict(zip(("plant.boundary", "plant.precision"), request.param, strict=True))
+    )
+
+
+def model_of(changes):
+    config = load_config(None, changes)
+    domain = Domain(config)
+    return Model(config, domain, domain.window(config.spots))
 
 
 def noise(model, *leading, seed=0):
-    return np.random.default_rng(seed).uniform(-0.1, 0.1, (*leading, model.grid.size)).astype(f32)
+    values = np.random.default_rng(seed).uniform(-0.1, 0.1, (*leading, model.grid.size))
+    return values.astype(model.grid.dtype)
 
 
 def absolute(model, departures):
@@ -34,13 +45,13 @@ def absolute(model, departures):
 
 
 def assert_close(model, fast, plain):
-    inside = model.grid.inside
-    assert np.abs(fast - plain)[..., inside].max() < 3e-6 * np.abs(plain).max()
+    inside, tolerance = model.grid.inside, 3e-6 if model.grid.dtype == np.float32 else 1e-11
+    assert np.abs(fast - plain)[..., inside].max() < tolerance * np.abs(plain).max()
 
 
 def test_stage_and_light(model):
     start, last, older, initial, forcing = noise(model, 5, 2)
-    weights = np.array([0.3, -0.2, 0.5, 0.7], f32)
+    weights = np.array([0.3, -0.2, 0.5, 0.7], start.dtype)
     cells = np.flatnonzero(model.grid.inside)
     light = np.abs(noise(model, 2, seed=1)) * 200
     interface, densities = model.surfactant.interface, absolute(model, start + last)
@@ -52,6 +63,10 @@ def test_stage_and_light(model):
     rates = np.ascontiguousarray(light[:, cells])
     kernels.illuminate(start, last, older, weights[3], cells, rates, model.common[2])
     assert_close(model, older, expected)
+
+    kernels.euler(start + last, forcing, weights[3], *model.common, older)
+    kernels.illuminate(start + last, None, older, weights[3], cells, rates, model.common[2])
+    assert_close(model, older, 0.7 * rate)
 
 
 def test_advection_and_turnover(model):
@@ -79,7 +94,7 @@ def test_pressure_source(model):
         + surfactant.elasticity * reference.laplacian(potential, model.grid)
         + surfactant.relaxation * (pressure(start + 0.25 * rate) - pressure(0 * start))
     )
-    arguments = start, rate, f32(1), f32(0.25), potential, model.inside
+    arguments = start, rate, *np.array([1, 0.25], start.dtype), potential, model.inside
     kernels.pressure_source(*arguments, *model.common, source)
     assert_close(model, source, expected)
     assert not source[~model.grid.inside].any()
@@ -95,25 +110,36 @@ def test_commit_reports_and_lifts_a_negative_density(model):
     assert absolute(model, new.densities)[1, model.grid.inside] == pytest.approx(0, abs=1e-7)
 
 
-def test_relaxation_is_exact_at_every_stiffness():
-    rates = np.geomspace(1e-3, 1e7, 200).astype(f32)
-    ones, final = np.ones_like(rates), np.empty(200)
-    mean_flow, final_flow = np.empty((2, 200), f32)
-    arguments = np.full(200, 0.01), 3 * ones, -ones, rates, 2 * ones, f32(0.01)
-    kernels.relax(*arguments, final, mean_flow, final_flow)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_relaxation_is_exact_at_every_stiffness(dtype):
+    rates = np.geomspace(1e-3, 1e7, 200).astype(dtype)
+    ones, (trend, final, mean_flow) = np.ones_like(rates), np.empty((3, 200), dtype)
+    # A source of 3 that rises by 0.5 × 2 × (3 − 1) − 3 × 1 = −1.
+    source = 3 * ones, ones, ones, np.array([2, 0.5, -3], dtype), trend
+    relax(0.01 * ones, *source, rates, 2 * ones, dtype(0.01), final, mean_flow)
     expected = np.array([reference.relaxation(0.01, 3, -1, rate, 0.01) for rate in rates])
     assert mean_flow == pytest.approx(2 * expected[:, 0], rel=1e-4)
     assert final == pytest.approx(expected[:, 1], rel=1e-4)
-    assert final_flow == pytest.approx(2 * final, rel=1e-6)
+    assert (trend == 4).all()
 
 
-def test_sensitivity_is_the_transpose_of_the_potential(model):
-    flow = model.flow
-    modes = np.empty_like(flow.rates)
-    flow.to_modes(noise(model) * model.inside, modes)
-    weights = noise(model, seed=1) * model.inside
-    direct = weights @ flow.potential(modes.copy())
-    assert flow.sensitivity(weights) @ modes == pytest.approx(direct, rel=1e-3)
+@pytest.mark.parametrize("boundary", ["box", "unbounded"])
+def test_sensitivity_is_the_transpose_of_the_potential(boundary):
+    model = model_of({"plant.boundary": boundary, "plant.precision": "double"})
+    modes = np.empty_like(model.flow.rates)
+    model.flow.to_modes(noise(model) * model.inside, modes)
+    for flow in (model.flow, model.whole_flow):
+        weights = noise(flow, seed=1) * flow.grid.inside
+        direct = weights @ flow.potential(modes.copy())
+        assert flow.sensitivity(weights) @ modes == pytest.approx(direct, rel=1e-9)
+
+
+def test_the_periodic_waves_are_those_of_the_grids_laplacian(model):
+    grid, periodic = model.grid, Periodic(model.grid)
+    field, found = noise(model) * model.inside, grid.zeros()
+    squares = (periodic.wavenumbers**2).astype(grid.dtype)
+    periodic.add_inverse(-squares * periodic.forward(field), found)
+    assert_close(model, found, reference.laplacian(field, grid))
 
 
 @pytest.mark.parametrize("marangoni", [100, 1.2e5])
@@ -122,14 +148,14 @@ def test_the_flow_in_the_box_is_the_integral_over_the_tension(marangoni):
     simulation = Simulation(load_config(None, changes | {"plant.side": 20, "plant.spacing": 0.125}))
     simulation.set_light([True])
     simulation.advance(0.1)
-    grid, tension = Grid(20, 0.125, gap=0), simulation.fields().tension
+    grid, tension = Grid(10, 0.125), simulation.fields().tension
     points = grid.points[grid.nearest(np.array([[0, 0], [3, 2], [-1, 2.5]]))]
     direct = np.array([reference.velocity(tension, grid, at, marangoni) for at in points])
     assert simulation.velocity_at(points) == pytest.approx(direct, abs=0.01 * np.abs(direct).max())
 
 
 def test_the_stencil_is_exact_for_a_quartic_out_to_the_corners():
-    grid = Grid(7.3, 0.3)
+    grid = Grid(3.65, 0.3)
     x, y = np.random.default_rng(0).uniform(-3.65, 3.65, (2, 500))
     stencil, field = Stencil(grid, np.column_stack([x, y])), grid.x**3 * grid.y - grid.y**2
     assert stencil.values(field) == pytest.approx(x**3 * y - y**2, abs=1e-7)
@@ -139,8 +165,14 @@ def test_the_stencil_is_exact_for_a_quartic_out_to_the_corners():
     )
 
 
+def test_the_quick_gradients_are_the_stencils():
+    grid, random = Grid(3.65, 0.3), np.random.default_rng(0)
+    points, field = random.uniform(-3.65, 3.65, (500, 2)), random.normal(size=grid.size)
+    assert gradients(grid, field, points) == pytest.approx(Stencil(grid, points).gradients(field))
+
+
 def test_nearest_finds_the_nearest_cell():
-    grid = Grid(6, 0.3)
+    grid = Grid(3, 0.3)
     points = np.random.default_rng(0).uniform(-2.5, 2.5, (300, 2))
     distances = np.linalg.norm(points[:, None] - grid.points, axis=2)
     assert (grid.nearest(points) == distances.argmin(axis=1)).all()

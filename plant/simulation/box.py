@@ -1,109 +1,27 @@
-"""The smooth, long-ranged part of the pressure, as independent modes. It carries the boundary.
-
-Lengths are in half sides here, so the square is [−1, 1]². Fields pass in and out as tensor
-series of Chebyshev polynomials, even degrees first.
-"""
+"""The longest waves of pressure in the paper's box, outside which the pressure is zero."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.typing import DTypeLike
 from scipy import linalg, special
 
 from ...core.geometry import Floats
-from .grid import Singles
-
-#: Beyond k = CUTOFF / smoothing, the smooth part is below 1e-4 of the whole.
-CUTOFF = 4.85
+from .bands import CUTOFF, Band, Chebyshev, gauss
+from .grid import Reals
 
 
-def smooth_share(wavenumbers: Floats, smoothing: float) -> Floats:
-    """W(k). Its complement starts with k⁴, which makes the rest short-ranged."""
-    x = (wavenumbers * smoothing) ** 2 / 2
-    return (1 + x) * np.exp(-x)
-
-
-class FarField(ABC):
-    #: |k| of each mode.
-    wavenumbers: Floats
-
-    def __init__(self, smoothing: float) -> None:
-        self.smoothing = smoothing
-        self.terms = 2 * math.ceil(0.45 * CUTOFF / smoothing)
-        self.degrees = np.r_[0 : self.terms : 2, 1 : self.terms : 2]
-        self._nodes = chebyshev.chebpts1(2 * self.terms)
-
-    def polynomials(self, x: Floats) -> Floats:
-        values = chebyshev.chebvander(np.clip(x, -1, 1), self.terms - 1)
-        return values[:, self.degrees].astype(float)
-
-    def _series(self, values: Floats) -> Floats:
-        """The series of functions, given by their values at the nodes along the last axis."""
-        norms = np.where(self.degrees == 0, 1, 2) / len(self._nodes)
-        return values @ self.polynomials(self._nodes) * norms
-
-    @abstractmethod
-    def to_modes(self, moments: Singles) -> Singles:
-        """The smooth part of a field, from its integrals against the polynomials."""
-
-    @abstractmethod
-    def potential(self, modes: Singles) -> Singles:
-        """The series of |∇|⁻¹ P."""
-
-    @abstractmethod
-    def sensitivity(self, moments: Singles) -> Singles:
-        """The transpose of `potential`."""
-
-    @abstractmethod
-    def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
-        """P on the tensor grid, shape (y, x)."""
-
-
-class Unbounded(FarField):
-    """Fourier modes at the nodes of a quadrature over k, which is finer toward k = 0."""
-
-    def __init__(self, smoothing: float) -> None:
-        super().__init__(smoothing)
-        top = CUTOFF / smoothing
-        k, weights = _gauss([0, 0.1, 0.5, 2, top], [4, 4, 5, math.ceil(top / 2) + 6])
-        self._k = k
-        magnitude = np.hypot(*np.meshgrid(np.tile(k, 2), np.tile(k, 2)))
-        self.wavenumbers = magnitude.ravel()
-        measure = np.outer(np.tile(weights, 2), np.tile(weights, 2)) / np.pi**2
-        self._shares = (measure * smooth_share(magnitude, smoothing)).astype(np.float32)
-        self._inverse = (1 / magnitude).astype(np.float32)
-        self._waves = self._series(self._waves_at(self._nodes)).astype(np.float32)
-
-    def _waves_at(self, x: Floats) -> Floats:
-        return np.vstack([np.cos(np.outer(self._k, x)), np.sin(np.outer(self._k, x))])
-
-    def to_modes(self, moments: Singles) -> Singles:
-        return (self._waves @ moments @ self._waves.T * self._shares).ravel()
-
-    def potential(self, modes: Singles) -> Singles:
-        series = self._waves.T @ (modes.reshape(self._inverse.shape) * self._inverse) @ self._waves
-        series[0, 0] = 0  # a large constant, which moves nothing and costs digits
-        return series
-
-    def sensitivity(self, moments: Singles) -> Singles:
-        moments = moments.copy()
-        moments[0, 0] = 0
-        return (self._waves @ moments @ self._waves.T * self._inverse).ravel()
-
-    def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
-        return self._waves_at(y).T @ modes.reshape(self._inverse.shape) @ self._waves_at(x)
-
-
-class Box(FarField):
+class Box(Band):
     """Eigenmodes of |∇| among pressures that vanish outside the square, by Galerkin's method.
 
     The basis is ψₘ(x) ψₙ(y) with ψₘ = √(1 − x²) Uₘ(x), which has the true square root at the
     wall. Modes that are even or odd in x and y do not mix, so there are four blocks.
     """
 
-    def __init__(self, smoothing: float) -> None:
-        super().__init__(smoothing)
+    def __init__(self, smoothing: float, dtype: DTypeLike) -> None:
+        self.smoothing, self._chebyshev = smoothing, Chebyshev(smoothing)
+        self.terms, self.degrees = self._chebyshev.terms, self._chebyshev.degrees
+        self._nodes, self._series = self._chebyshev.nodes, self._chebyshev.series
         self._parts = np.split(np.arange(self.terms), 2)
         mass, stiffness, compliance = self._galerkin_matrices()
         plain, curved = self._smoothed_basis()
@@ -124,27 +42,31 @@ class Box(FarField):
                 vectors.T @ compliance[block] @ np.kron(second_kind[yy], second_kind[xx])
             )
         self.wavenumbers = np.concatenate(wavenumbers)
-        self._shapes = np.array(shapes, np.float32)
-        self._inputs, self._outputs = np.array(inputs, np.float32), np.array(outputs, np.float32)
+        self.gains = np.ones_like(self.wavenumbers)
+        self._shapes = np.array(shapes, dtype)
+        self._inputs, self._outputs = np.array(inputs, dtype), np.array(outputs, dtype)
 
-    def to_modes(self, moments: Singles) -> Singles:
+    def functions(self, x: Floats) -> Floats:
+        return self._chebyshev.polynomials(x).T
+
+    def to_modes(self, moments: Reals) -> Reals:
         return (self._inputs @ self._block(moments)).ravel()
 
-    def potential(self, modes: Singles) -> Singles:
+    def potential(self, modes: Reals) -> Reals:
         return self._unblock(modes.reshape(4, 1, -1) @ self._outputs)
 
-    def sensitivity(self, moments: Singles) -> Singles:
+    def sensitivity(self, moments: Reals) -> Reals:
         return (self._outputs @ self._block(moments)).ravel()
 
-    def pressure(self, modes: Floats, x: Floats, y: Floats) -> Floats:
-        series = self._unblock(self._shapes @ modes.reshape(4, -1, 1).astype(np.float32))
+    def pressure(self, modes: Reals, x: Floats, y: Floats) -> Floats:
+        series = self._unblock(self._shapes @ modes.reshape(4, -1, 1))
         return self._basis_at(y).T @ series @ self._basis_at(x)
 
-    def _block(self, series: Singles) -> Singles:
+    def _block(self, series: Reals) -> Reals:
         half = self.terms // 2
         return series.reshape(2, half, 2, half).transpose(0, 2, 1, 3).reshape(4, -1, 1)
 
-    def _unblock(self, blocks: Singles) -> Singles:
+    def _unblock(self, blocks: Reals) -> Reals:
         half = self.terms // 2
         return blocks.reshape(2, 2, half, half).transpose(0, 2, 1, 3).reshape(self.terms, -1)
 
@@ -159,7 +81,7 @@ class Box(FarField):
     def _smoothed_basis(self) -> tuple[Floats, Floats]:
         """The series of each ψₘ filtered by exp(−x) and by x exp(−x), the factors of W."""
         top = 1.5 * CUTOFF / self.smoothing
-        k, weights = _gauss([0, top], [math.ceil(top) + 10])
+        k, weights = gauss([0, top], [math.ceil(top) + 10])
         x = (k * self.smoothing) ** 2 / 2
         phases = np.outer(k, self._nodes)
         even, odd = np.split(self._transforms(k) * weights * np.exp(-x) / np.pi, 2)
@@ -202,9 +124,9 @@ class Box(FarField):
         """For each parity: nodes k, and the weighted products of the transforms of two ψ."""
         turns = math.ceil(self.terms**2 / np.pi)
         edges = [0, *np.pi * 0.25 ** np.arange(10, 0, -1), *np.pi * np.arange(1, turns + 1)]
-        k, weights = _gauss(edges, [6] * (len(edges) - 1))
+        k, weights = gauss(edges, [6] * (len(edges) - 1))
         # Further out, the product of two Bessel functions has the mean cos(Δ / 2k) / πk.
-        logs, log_weights = _gauss(np.log(edges[-1]) + np.arange(0, 21, 1.5), [4] * 13)
+        logs, log_weights = gauss(np.log(edges[-1]) + np.arange(0, 21, 1.5), [4] * 13)
         far = np.exp(logs)
         spectra = []
         for part, near in zip(self._parts, np.split(self._transforms(k), 2), strict=True):
@@ -214,13 +136,3 @@ class Box(FarField):
             products = np.concatenate([near[:, None] * near * weights / np.pi, tail], axis=-1)
             spectra.append((np.r_[k, far], products))
         return spectra
-
-
-def _gauss(edges: Floats | list[float], counts: list[int]) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights, with `counts` of them between successive `edges`."""
-    rules = {count: legendre.leggauss(count) for count in set(counts)}
-    nodes, weights = [], []
-    for low, high, count in zip(edges[:-1], edges[1:], counts, strict=True):
-        nodes.append((high + low) / 2 + (high - low) / 2 * rules[count][0])
-        weights.append((high - low) / 2 * rules[count][1])
-    return np.concatenate(nodes), np.concatenate(weights)
