@@ -17,6 +17,7 @@ from .bands import Band, middle, unbounded
 from .box import Box
 from .grid import Grid
 from .light import extent
+from .surfactant import Surfactant
 
 #: What is sharper than a smoothing length has died away at this many of them.
 RANGE = 4.5
@@ -24,6 +25,10 @@ RANGE = 4.5
 LONGEST, SHORTEST = 1 / 13, 1 / 28
 #: The middle band's, as a share of the side; and in spacings, lest its waves alias.
 MIDDLE, MIDDLE_SPACINGS = 1 / 30, 4
+#: A window reaches this many of B's decay lengths beyond the light.
+DECAY_LENGTHS = 6.0
+#: If waves of pressure are slower than this, the flow compresses the layer far from the light too.
+LEAST_WAVE_SPEED = 100.0
 #: A window smaller than this is quick anyway, and would cut off the profile of a lone spot.
 LEAST_HALF = 8.0
 #: A window with more than this share of the square saves less than its middle band costs.
@@ -44,6 +49,7 @@ class Domain:
         _require_memory(config)
         self.half = plant.side / 2
         self.dtype = np.dtype(np.float64 if plant.precision == "double" else np.float32)
+        self.surfactant = Surfactant(config.interface, self.dtype)
         is_box, margin = plant.boundary == "box", self.half - extent(config.spots, plant).max()
         far = LONGEST * plant.side
         if is_box:
@@ -69,7 +75,10 @@ class Domain:
 
     def window(self, spots: Spots, at_least: Floats | float = LEAST_HALF) -> Floats:
         """The half sides of a window for these spots."""
-        margin = max(self._plant.margin, RANGE * self.smoothing)
+        cloud = DECAY_LENGTHS / (self.surfactant.loss_of_b + 1e-30) ** 0.5
+        margin = max(self._plant.margin, RANGE * self.smoothing, cloud)
+        if self.surfactant.wave_speed < LEAST_WAVE_SPEED:
+            margin = self.half
         half = np.maximum(extent(spots, self._plant) + margin, at_least)
         if half.max() >= self.half or half.prod() > LARGEST_SHARE * self.half**2:
             return np.full(2, self.half)

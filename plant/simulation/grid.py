@@ -32,7 +32,8 @@ class Grid:
         self, half: ArrayLike, spacing: float, gap: float = 0.0, dtype: DTypeLike = np.float32
     ) -> None:
         self.half: Floats = np.ones(2) * half
-        self.spacing, self.dtype = spacing, np.dtype(dtype)
+        self.spacing = spacing
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.row_spacing = ROW_RATIO * spacing
         self.cell_area = spacing * self.row_spacing
         #: The Laplacian is this times the sum of differences to the six neighbours.

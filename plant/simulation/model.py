@@ -13,7 +13,6 @@ from .domain import Domain
 from .flow import Flow, WholeFlow
 from .grid import ROW_RATIO, Reals
 from .light import Illumination
-from .surfactant import Surfactant
 
 #: A step that leaves a density further below zero than this is taken again, shorter.
 MAX_DEFICIT = 1e-6
@@ -54,8 +53,8 @@ class Model:
         plant, dtype, self._domain = config.plant, domain.dtype, domain
         self.grid = grid = domain.grid(half)
         self.is_whole = half.min() == domain.half
-        self.surfactant = Surfactant(config.interface, dtype)
-        self.flow = Flow(grid, domain, self.surfactant)
+        self.surfactant = domain.surfactant
+        self.flow = Flow(grid, domain)
         self.inside = grid.inside.astype(dtype)
         #: The arguments that most kernels share.
         self.common = grid.span, dtype.type(grid.coupling), self.surfactant.coefficients

@@ -54,6 +54,10 @@ class Surfactant:
         #: The share of the flow's effect that E misses at worst, and that lags by a step.
         self.mismatch = float(np.abs(1 - elasticities / self.elasticity).max())
 
+        #: How fast B disappears, and the speed of a wave of pressure.
+        self.loss_of_b = float(desorption[1]) + back
+        self.wave_speed = interface.marangoni / 4 * self.elasticity
+
         energies = interface.energy_a, interface.energy_ab, interface.energy_b
         values = a, b, *energies, *adsorption, *desorption, back, self.elasticity, self.relaxation
         self.coefficients = Coefficients(*np.array(values, dtype))

@@ -34,8 +34,13 @@ def test_the_closed_loop_keeps_the_symmetry_of_its_start(preset, changes):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"interface.desorption_b": 0, "interface.marangoni": 30},
-        {"plant.method": "rkf45", "interface.marangoni": 30, "plant.side": 13},
+        {"plant.drift": [2.5, 0]},
+        {
+            "plant.method": "rkf45",
+            "interface.marangoni": 30,
+            "plant.side": 13,
+            "plant.spacing": 0.35,
+        },
         {"spots.diameter": 12.5, "plant.side": 14.1},
     ],
     ids=["a window that widens", "rkf45", "at the wall"],

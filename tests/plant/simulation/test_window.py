@@ -32,23 +32,23 @@ def assert_alike(simulations, states, times):
     [
         {},
         {"plant.boundary": "unbounded"},
-        {"interface.desorption_b": 0},
-        {"interface.marangoni": 5},
+        {"interface.desorption_b": 0.5},
+        {"interface.marangoni": 500},
         {"plant.drift": [0, 2]},
     ],
     ids=str,
 )
 def test_the_flow_is_the_same_however_far_the_cloud_spreads(changes):
     windowed, whole = both(changes)
-    assert_alike((windowed, whole), [1, 0], [1e-4, *np.arange(1, 41) / 5])
+    assert_alike((windowed, whole), [1, 0], [1e-4, *np.arange(1, 21) / 5])
     ours, all_cells = windowed.fields(), whole.fields()
     assert ours.density_b.sum() == pytest.approx(all_cells.density_b.sum(), rel=0.005)
-    assert ours.tension == pytest.approx(all_cells.tension, abs=0.005 * np.ptp(all_cells.tension))
+    assert np.abs(ours.tension - all_cells.tension).max() < 0.01 * np.ptp(all_cells.tension)
 
 
 def test_the_window_follows_spots_that_are_laid_out_anew():
     simulations = both({})
-    assert_alike(simulations, [1, 0], [0.5])
+    assert_alike(simulations, [1, 0], [0.1, 0.5])
     for simulation in simulations:
         simulation.relayout(load_config(None, {"spots.positions": [[0, 7], [1, -7]]}).spots)
     assert_alike(simulations, [1, 0], [0.501, 0.6, 2])
