@@ -25,7 +25,7 @@ _CLOCK = re.compile(r"(?<!\d)[0-2]\d[-_.:h][0-5]\d[-_.:m][0-5]\d(?!\d)")
 _CHANNEL_LABEL = re.compile(r"(?<![a-z])(c|ch|chan|channel|w)[-_ ]?$")
 _PLACE_LABEL = re.compile(r"(?<![a-z])(z|s|slice|p|pos|position|xy|cam|camera)[-_ ]?$")
 _TIME_LABEL = re.compile(r"(?<![a-z])(t|time)[-_ ]?$")
-_HALF = re.compile(r"(?<=[\d_. -])l?([ab])(?=[\d_. -])")
+_HALF = re.compile(r"(?<=[\d*_. -])l?([ab])(?=[\d*_. -])")
 PAIRS = (
     "the names in {} suggest pairs of frames, as in {} and {}; set piv.pair_interval to the time "
     "between the two, or choose one of each pair with piv.pattern"

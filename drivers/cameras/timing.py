@@ -85,21 +85,25 @@ def _by_stamps(
             f"piv.frame_interval is {given_s * 1e3:.4g} ms, but the times in {name} are "
             f"{usual_s * 1e3:.4g} ms apart"
         )
-    lost_so_far = 0
-    for frame, number, lost in _with_gaps(_counted(stored, count_step), usual_s):
+    lost_so_far, has_warned = 0, False
+    # Beside a count that shows no loss, a few late stamps at either end prove none.
+    witnesses = GAP_FRAMES // 4 if is_jittery and count_step else 1
+    for frame, number, lost in _with_gaps(_counted(stored, count_step), usual_s, witnesses):
         lost_so_far += max(lost, 0)
         number += lost_so_far
         time_s = number * interval_s if interval_s else frame.stamp_s
         if time_s is None:
             raise BadInput(f"frame {frame.ordinal + 1} of {name} has no time; {SET_INTERVAL}")
-        # Where count and stamps disagree, nobody knows how far apart the two frames are.
-        is_in_doubt = bool(interval_s and (lost < 0 or (lost and count_step)))
+        # Only exact stamps that no count contradicts tell how far apart the two frames are.
+        is_in_doubt = bool(interval_s and (lost < 0 or (lost and (count_step or is_jittery))))
+        if is_in_doubt and not has_warned:
+            has_warned = True
+            notices.append(
+                f"the times in {name} jump at frame {frame.ordinal + 1}, perhaps for a frame that "
+                "the camera dropped; there is no reading across such a jump"
+            )
         if (image := frame.read()) is not None:
             yield Frame(image, time_s, number, 0.0, frame.starts_anew or is_in_doubt)
-        if is_in_doubt and lost_so_far <= max(lost, 0):
-            notices.append(
-                f"the times in {name} jump at frame {frame.ordinal + 1}; it has no reading"
-            )
 
 
 def _count_step(head: list[StoredFrame]) -> int:
@@ -128,7 +132,9 @@ def _usual_interval_s(numbers: NDArray[Any], stamps: NDArray[Any], is_counted: b
     steps = np.diff(stamps) / np.diff(numbers)
     typical_s = statistics.median_low(steps[steps > 0].tolist())
     usual = steps[np.abs(steps / typical_s - 1) < 0.5]  # neither across a loss nor far too late
-    in_bursts = len(steps) - len(usual) > 2 and usual.sum() < 0.4 * steps.sum()
+    # Stamps that come in bursts, or from a coarse clock, have no usual step.
+    is_lumpy = usual.sum() < 0.4 * steps.sum() or np.mean(steps < typical_s / 2) > 0.25
+    in_bursts = len(steps) - len(usual) > 2 and is_lumpy
     is_even = len(usual) > 0.9 * len(steps) - 1 and usual.std() < 0.02 * typical_s
     if is_even or not (in_bursts or is_counted):
         return float(usual.mean())
@@ -139,7 +145,7 @@ def _usual_interval_s(numbers: NDArray[Any], stamps: NDArray[Any], is_counted: b
 
 
 def _with_gaps(
-    counted: Iterator[tuple[StoredFrame, int]], usual_s: float
+    counted: Iterator[tuple[StoredFrame, int]], usual_s: float, witnesses: int
 ) -> Iterator[tuple[StoredFrame, int, int]]:
     """Adds by how many frames the promptest stamps get later, for good, just before each frame."""
 
@@ -150,9 +156,10 @@ def _with_gaps(
     behind: deque[float] = deque(maxlen=GAP_FRAMES)
     while ahead:
         jump = min(itertools.starmap(lateness, ahead)) - min(behind, default=np.nan)
+        is_attested = np.isfinite(jump) and min(len(ahead), len(behind)) >= witnesses
         frame, number = ahead.popleft()
         own = lateness(frame, number) - min(behind, default=np.nan)
-        lost = round(max(jump, min(own, 0.0))) if np.isfinite(jump) else 0
+        lost = round(max(jump, min(own, 0.0))) if is_attested else 0
         if lost:
             behind.clear()
         yield frame, number, lost

@@ -50,6 +50,7 @@ class CameraPlant(Plant):
 
     def poll(self, timeout_s: float) -> Reading | None:
         sensor = self._sensor
+        self._camera.begin()
         for count in range(sensor.span + 100):  # the newest frame wins
             if not self._take(0.0 if count else timeout_s):
                 break
@@ -102,12 +103,12 @@ class CameraPlant(Plant):
         """Give the sensor the next frame. Returns whether there was one."""
         frame, sensor = self._camera.read(timeout_s), self._sensor
         while self._camera.notices:
-            notice = self._camera.notices.pop(0)
-            self._report(*(("a frame is left out", notice) if self.frame else (notice,)))
+            topic, _, detail = self._camera.notices.pop(0).partition(": ")
+            self._report(topic, detail)
         if frame is None:
             return False
         if sensor.zero_s is None and not self.self_paced:
-            sensor.zero_s = frame.time_s
+            sensor.zero_s = frame.time_s if self._camera.zero_s is None else self._camera.zero_s
         self._is_unread = (sensor.take(frame) or self._is_unread) and sensor.is_ready
         self.frame = sensor.frame
         return True

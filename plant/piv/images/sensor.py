@@ -62,13 +62,14 @@ class FrameSensor:
         if previous and frame.image.shape != previous.image.shape:
             before, now = (f"{f.image.shape[1]} x {f.image.shape[0]}" for f in (previous, frame))
             raise Fault(f"the size of the frames changed from {before} to {now} pixels")
+        previous = None if frame.starts_anew else previous
         if previous and frame.time_s <= previous.time_s:
             self._report("a frame is left out", "its timestamp is not after the one before")
             return False
         lost = frame.number - previous.number - 1 if previous else 0
         if lost > 0 and self.zero_s is not None:  # those before the start are not missed
             self._report("frames were dropped", f"{lost:,} at t = {self.time:.4g}", lost)
-        if lost > self.span + LONG_LOSS:
+        if frame.starts_anew or lost > self.span + LONG_LOSS:
             tracker.forget()
             self._times_s.clear()
         self.frame = frame

@@ -27,7 +27,7 @@ _GAP = r'[\s",;|]*'
 _JPIV_ROW = re.compile(r"(?:[\s\",;|]*[-+]\d[.,]\d{4}E-?\d\d){4}")
 #: First peak, second peak, three kinds of rejection and two of interpolation.
 _IMAGEJ_FLAGS = (0, 21, -1, -2, -22, 999, 9999)
-_IN_PIXELS = Description("", "px", "px/frame", "down", is_customary=True)
+_IN_PIXELS = [Column(name, "px") for name in "xyuv"]
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,9 @@ def _jpiv(header: str, table: Table, is_jvc: bool) -> Dialect | None:
     is_signed = re.search(r"jpiv vector field|\bdy\W+col\W*5", header, re.I)
     if not (is_signed or (is_unnamed and (is_jvc or _JPIV_ROW.match(table.first_row)))):
         return None
-    names = ["x", "y", "u", "v", "peakheight", *[""] * width][:width]
-    return Dialect(replace(_IN_PIXELS, format="JPIV"), [*map(Column, names)], _zone_nodes(header))
+    columns = [*_IN_PIXELS, Column("peakheight"), *[Column("")] * width][:width]
+    about = Description("JPIV", y_axis="down", is_customary=True)
+    return Dialect(about, columns, _zone_nodes(header))
 
 
 def _imagej(table: Table) -> Dialect | None:
@@ -101,8 +102,9 @@ def _imagej(table: Table) -> Dialect | None:
     if not np.isin(numbers[:, 15], _IMAGEJ_FLAGS).all() or not has_lengths.any():
         return None
     # A blank window, or one without a peak, has no flag, but no height either.
-    names = ["x", "y", "u", "v", "", "", "peakheight", *[""] * 8, "imagejflag"]
-    return Dialect(replace(_IN_PIXELS, format="ImageJ PIV"), [*map(Column, names)])
+    others = map(Column, ["", "", "peakheight", *[""] * 8, "imagejflag"])
+    about = Description("ImageJ PIV", y_axis="down", is_customary=True)
+    return Dialect(about, [*_IN_PIXELS, *others])
 
 
 def _insight(header: str, dialect: Dialect) -> Dialect:
