@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ..geometry import MAX_SPOTS
+from ..system.paths import EXAMPLE_PORT
 from .lasers import Baud, Label, LaserSettings, Options, PortName, driver_name
 from .section import ANY_CASE, Count, Location, Mistake, Number, Section
 
@@ -68,7 +69,7 @@ class LightSettings(Section):
 
     def _gate_flaws(self) -> Iterator[tuple[str, str]]:
         if self.gate in ("serial", "firmata") and not self.port:
-            yield "port", f'the gate "{self.gate}" needs one, such as "/dev/ttyACM0"'
+            yield "port", f'the gate "{self.gate}" needs one, such as "{EXAMPLE_PORT}"'
         if self.gate in ("emulated", "dmd") and self.port:
             yield "port", f'is not used by the gate "{self.gate}"; did you mean gate = "serial"?'
         if self.gate == "dmd" and not self.dmd.calibration:

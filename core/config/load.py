@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
+from ..system.paths import BACKSLASH_HINT
 from ..text import read_text, suggest
 from .check import check
 from .doubts import doubts
@@ -100,4 +101,11 @@ def _parse(text: str, path: Path) -> Any:
         raise
     except (ValueError, RecursionError) as error:
         hint = 'Text, and a value with a unit, go in straight quotes: period = "1.5 ms"'
+        if _blames_a_backslash(text, error):
+            hint = f"If that is a path: {BACKSLASH_HINT}"
         raise BadInput(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _blames_a_backslash(text: str, error: Exception) -> bool:
+    place = re.search(r"at line (\d+)", str(error))
+    return "\\" in text.split("\n")[int(place[1]) - 1 if place else -1]

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from ..errors import BadInput
 from ..geometry import MAX_SPOTS
+from ..system.paths import BACKSLASH_HINT, is_foreign, located
 from ..text import parse_number, suggest
 from ..units import Kind, Scales
 from .section import Count, Mistake, Number, Section, Time
@@ -134,6 +135,8 @@ BUILT_IN: dict[str, type[Parameters]] = {
 
 def full_name(rule: Any, folder: Path) -> str:
     """A rule's name as it is stored: in lower case, or as "/absolute/file.py:Class"."""
+    if isinstance(rule, str) and ".py" in rule.lower() and not rule.isprintable():
+        raise BadInput(f"is not a path: {BACKSLASH_HINT}")
     if not isinstance(rule, str) or not rule.strip() or not rule.isprintable():
         raise BadInput('must be a name such as "neighbours", or "file.py:Class"')
     file, colon, name = rule.strip().rpartition(":")
@@ -141,7 +144,7 @@ def full_name(rule: Any, folder: Path) -> str:
         return name.lower()
     if not (file.lower().endswith(".py") and name.isidentifier()):
         raise BadInput(f'{rule!r:.200} must name a Python file and its class: "file.py:Class"')
-    return f"{os.path.abspath(folder / os.path.expanduser(file))}:{name}"
+    return f"{file if is_foreign(file) else os.path.abspath(located(file, folder))}:{name}"
 
 
 def file_of(rule: str) -> Path | None:

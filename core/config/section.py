@@ -1,6 +1,6 @@
 """What all sections of the configuration share: value types and the report of a mistake."""
 
-import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from ..errors import BadInput
+from ..system.paths import BACKSLASH_HINT, located
 from ..text import parse_number
 from ..units import Kind
 
@@ -60,10 +61,9 @@ def _locate(value: Any, info: ValidationInfo) -> Any:
     value = digits_as_text(value)
     if not isinstance(value, str | Path) or not info.context:
         return value
-    if "\0" in str(value):
-        raise BadInput("is not a path")
-    # Unlike Path.expanduser, this leaves a name such as "~old" alone if there is no such user.
-    return str(info.context["folder"] / os.path.expanduser(value))
+    if re.search(r"[\0-\x1f]", str(value)):
+        raise BadInput(f"is not a path: {BACKSLASH_HINT}")
+    return located(value, info.context["folder"])
 
 
 Number = Annotated[float, BeforeValidator(_number)]

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..config import Config
 from ..errors import BadInput
 from ..geometry import Bools, Floats, from_mask
+from ..system.paths import sqlite_uri
 from ..wire.messages import BadMessage, Decoder, Picture
 from . import rescue
 from .provenance import relocated
@@ -149,7 +150,7 @@ def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     # Without a log there is nothing to recover, so read-only storage needs no lock files.
     read_only = not os.access(file.parent, os.W_OK)
     frozen = read_only and not Path(f"{file}-wal").exists()
-    address = f"{file.absolute().as_uri()}?{'immutable=1' if frozen else 'mode=ro'}"
+    address = f"{sqlite_uri(file)}?{'immutable=1' if frozen else 'mode=ro'}"
     try:
         with contextlib.closing(sqlite3.connect(address, timeout=5.0, uri=True)) as database:
             rescue.attach(database, file)

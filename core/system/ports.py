@@ -18,14 +18,12 @@ if sys.platform == "win32":
     from .windows import poll
 
     FAILURES: tuple[type[Exception], ...] = (OSError,)
-    EXAMPLE_PORT = "COM3"
     _REASONS = {errno.ENOENT: _ABSENT, errno.EACCES: _HELD}
 else:
     import termios
 
     # termios.error is not an OSError, and pyserial lets it through when a port vanishes.
     FAILURES: tuple[type[Exception], ...] = (OSError, termios.error)
-    EXAMPLE_PORT = "/dev/ttyACM0"
     _REASONS = {
         errno.ENOENT: _ABSENT,
         errno.EACCES: "permission denied; join the group that owns it, often dialout",

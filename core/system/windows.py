@@ -70,6 +70,7 @@ def start_python(
     arguments: Sequence[str], environment: Mapping[str, str], outlives_parent: bool
 ) -> Process:
     """It gets a hidden console of its own, so that Ctrl-C and closing ours reach us alone."""
+    environment = {**environment, "PHOTOLOOP_PARENT": str(os.getpid())}  # for whoever looks
     if outlives_parent:
         # Ending a task ends its descendants. A go-between that exits at once breaks the line.
         arguments = ["-P", "-c", f"import {__name__} as w; w.go_between()", *arguments]

@@ -15,6 +15,7 @@ from support import avr
 from support.command import CHECKOUT
 from support.lab_drivers import ENTRY_POINTS
 from support.screen import Screen
+from support.system import WINDOWS
 from support.wires import PlayedBoard, Wire
 
 
@@ -51,6 +52,8 @@ def firmata_chip(booted_firmata, kept, monkeypatch):
     monkeypatch.setattr(firmata, "REPLY_TIMEOUT_S", 1.0)
 
     def firmata_chip(name="uno"):
+        if WINDOWS:  # which cannot freeze it
+            return kept(avr.Chip(name, avr.firmata_image(name), avr.FIRMATA_PINS))
         if name not in booted_firmata:
             booted_firmata[name] = avr.Chip(name, avr.firmata_image(name), avr.FIRMATA_PINS)
         process = booted_firmata[name].process

@@ -1,5 +1,6 @@
 """Run the real photoloop command, and wait for things without fixed sleeps."""
 
+import os
 import subprocess
 import sys
 import time
@@ -8,7 +9,10 @@ from pathlib import Path
 CHECKOUT = Path(__file__).parents[2]
 SHARED = CHECKOUT.parent / "shared"
 SAMPLES = CHECKOUT / "tests" / "samples"
-COMMAND = [sys.executable, "-P", "-m", "photoloop.cli"]
+PYTHON = sys.executable
+if sys.platform == "win32":  # pass by the environment's launcher, so that a pid is Python's own
+    PYTHON, os.environ["__PYVENV_LAUNCHER__"] = sys._base_executable, sys.executable
+COMMAND = [PYTHON, "-P", "-m", "photoloop.cli"]
 
 #: Two spots on a small, coarse grid: the whole physics at a fraction of the cost.
 SMALL = {"spots.polygon": 2, "spots.diameter": 6, "plant.side": 16, "plant.spacing": 0.35}

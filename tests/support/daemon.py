@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import signal
 import subprocess
 
 import psutil
@@ -11,6 +10,7 @@ import pytest
 from photoloop.controller import Client
 from photoloop.core import load_config
 from support.command import COMMAND, SMALL, wait_for
+from support.system import descendants
 from support.wires import PlayedBoard, Wire
 
 #: A cheap run that does not end by itself, and rides out a busy machine.
@@ -71,16 +71,13 @@ class Service:
 
 @contextlib.contextmanager
 def frozen(process):
-    process.send_signal(signal.SIGSTOP)
+    process = psutil.Process(process.pid)
+    process.suspend()
     try:
         yield
     finally:
         with contextlib.suppress(psutil.NoSuchProcess):
-            process.send_signal(signal.SIGCONT)
-
-
-def descendants(process):
-    return psutil.Process(process.pid).children(recursive=True)
+            process.resume()
 
 
 def child(process, module):
@@ -90,7 +87,7 @@ def child(process, module):
 def all_gone(processes):
     def is_gone(process):
         try:
-            return process.status() == psutil.STATUS_ZOMBIE
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
 

@@ -1,9 +1,10 @@
 """Devices on pseudo-terminals, behind a cable that can misbehave."""
 
 import os
-import termios
 import threading
 import time
+
+import pytest
 
 from photoloop.drivers.gates.board import Board
 from photoloop.drivers.port import Port
@@ -43,6 +44,7 @@ class Wire:
 
     def stall(self):
         """Suspend the port's output, as a wedged adapter does, so that every write blocks."""
+        termios = pytest.importorskip("termios", reason="only a pseudo-terminal can be stalled")
         descriptor = os.open(self.port, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
         termios.tcflow(descriptor, termios.TCOOFF)
         os.close(descriptor)
