@@ -16,9 +16,9 @@ from ..controller.loop.plant_link import PlantLink
 from ..core.config import Config
 from ..core.errors import Fault
 from ..core.system.garbage import collecting_by_hand
+from ..core.system.one_core import one_core_if_needed
 from ..core.system.signals import stop_requests
 from ..core.wire import requests
-from .one_core import one_core_if_needed
 
 #: Without a terminal, progress is a line at this interval.
 LOG_INTERVAL_S = 10.0

@@ -1,10 +1,10 @@
 """What a configuration asks of a gate, and whether the gate can give it."""
 
 import math
-from pathlib import Path
 
 from ..core.config import Config
 from ..core.errors import BadInput
+from ..core.system.ports import latency_cure
 from .gates import firmata, protocol
 from .gates.base import Gate, Rate
 from .gates.serial_gate import line_rate
@@ -86,8 +86,7 @@ def slow_notice(gate: Gate, config: Config, round_trip_s: float) -> str:
     )
     if not (port := config.light.port or config.light.shutter_port):
         return f"{notice}; lengthen control.period"
-    timer = f"/sys/bus/usb-serial/devices/{Path(port).resolve().name}/latency_timer"
     return (
         f"{notice}. An FTDI USB adapter holds each reply for 16 ms, and the cure is "
-        f"`echo 1 | sudo tee {timer}`; otherwise lengthen control.period"
+        f"{latency_cure(port)}; otherwise lengthen control.period"
     )

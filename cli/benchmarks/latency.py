@@ -4,12 +4,11 @@ Ours and the bare ones take turns, so that a busy moment of the machine hits bot
 """
 
 import contextlib
-import os
+import socket
 import struct
 import sys
 import tempfile
 import time
-import tty
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from ...core import Config, Fault, load_config, open_run
 from ...core.geometry import Floats
 from ...core.system.garbage import collecting_by_hand
 from ...core.system.processes import Child, announce, exit_with_parent
+from ...core.wire.sockets import connect, listening_privately
 from ...drivers.gates.protocol import FRAME_BYTES
 from ...plant import process
 from ...plant.base import Plant, Reading
@@ -40,7 +40,7 @@ def measure(quick: bool) -> Iterator[Figure]:
         ours_us, bare_us = (float(np.percentile(times, percent)) for times in (ours, bare))
         target, met = (f"within {most} times", ours_us <= most * bare_us) if most else ("", None)
         work = f"measurement sent to gate acknowledged, {name}"
-        yield Figure(work, ours_us, "us", bare_us, "bare ZeroMQ and pty", target, met)
+        yield Figure(work, ours_us, "us", bare_us, "bare ZeroMQ and socket", target, met)
     ours_share, bare_share = 100 * float(np.mean(missed)), 100 * float(np.mean(bare_missed))
     yield Figure(
         f"missed ticks at 1 kHz in {spells * spell_s:g} s",
@@ -75,21 +75,18 @@ def _ours(span_s: float) -> tuple[Floats, float]:
 
 def _bare_links(span_s: float) -> Floats:
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        stack.enter_context(socket)
-        socket.setsockopt(zmq.RCVTIMEO, 30_000)
-        socket.bind(f"ipc://{folder}/bare")
+        plant, address = stack.enter_context(listening_privately())
+        plant.setsockopt(zmq.RCVTIMEO, 30_000)
         echo = Child("echo", __name__, ["echo"])
         stack.callback(echo.stop)
-        port = os.open(echo.announcement(), os.O_RDWR | os.O_NOCTTY)
-        stack.callback(os.close, port)
-        stack.callback(Child("sender", __name__, ["send", f"ipc://{folder}/bare"]).stop)
+        port = socket.create_connection(("127.0.0.1", int(echo.announcement())))
+        stack.enter_context(port)
+        stack.callback(Child("sender", __name__, ["send", address]).stop)
         latencies = np.empty(round(span_s / PERIOD_S))
         for tick in range(len(latencies)):
-            (sent_s,) = _STAMP.unpack(socket.recv())
-            os.write(port, bytes(FRAME_BYTES))
-            os.read(port, FRAME_BYTES)
+            (sent_s,) = _STAMP.unpack(plant.recv_multipart()[1])
+            port.send(bytes(FRAME_BYTES))
+            port.recv(FRAME_BYTES)
             latencies[tick] = time.perf_counter() - sent_s
     return latencies
 
@@ -125,20 +122,19 @@ class _FreePlant(Plant):
 
 def _echo() -> None:
     exit_with_parent()
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    announce(os.ttyname(theirs))
-    while True:
-        os.write(ours, os.read(ours, 4096))
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        announce(str(server.getsockname()[1]))
+        port = server.accept()[0]
+    while data := port.recv(4096):
+        port.send(data)
 
 
 def _send(address: str) -> None:
     exit_with_parent()
-    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-    socket.connect(address)
+    controller = connect(address)
     time.sleep(0.1)  # so that the first stamp does not wait for the connection
     for _ in _beats():
-        socket.send(_STAMP.pack(time.perf_counter()))
+        controller.send(_STAMP.pack(time.perf_counter()))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ A light source that photoloop does not manage follows the gate even without --em
 """
 
 import argparse
-import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,16 +60,13 @@ def run(arguments: argparse.Namespace) -> None:
 def _list_ports() -> None:
     from serial.tools import list_ports
 
-    stable = {path.resolve(): path for path in Path("/dev/serial/by-id").glob("*")}
+    from ...core.system.ports import remarks_on
+
     ports = sorted(list_ports.comports())
     for port in ports:
         print(f"{port.device}  {port.description}  {port.hwid}")
-        if name := stable.get(Path(port.device)):
-            print(f"  keeps its name as {name}")
-        with contextlib.suppress(OSError, ValueError):
-            timer = Path("/sys/bus/usb-serial/devices", port.name, "latency_timer")
-            if (delay_ms := int(timer.read_text())) > 1:
-                print(f"  holds each reply for {delay_ms} ms; cure: echo 1 | sudo tee {timer}")
+        for remark in remarks_on(port.device):
+            print(f"  {remark}")
     if not ports:
         print("no serial ports found")
 

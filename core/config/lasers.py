@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..errors import BadInput
+from ..system.paths import EXAMPLE_PORT, plain_port
 from ..text import suggest
 from ..units import magnitude
 from .section import ANY_CASE, Count, Section, digits_as_text
@@ -39,8 +40,8 @@ def _power(value: Any) -> str:
 
 def _port(name: str) -> str:
     if not name.isprintable():
-        raise BadInput('must be the name of a port, such as "/dev/ttyACM0"')
-    return os.path.expanduser(name.strip())
+        raise BadInput(f'must be the name of a port, such as "{EXAMPLE_PORT}"')
+    return plain_port(os.path.expanduser(name.strip()))
 
 
 Power = Annotated[str, BeforeValidator(_power)]

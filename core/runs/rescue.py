@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..system.files import user_folder, whole
+from ..system.paths import sqlite_uri
 from .backlog import Backlog
 
 #: How long each place may take, since a disk that hangs is one reason to be here.
@@ -50,7 +51,7 @@ def attach(database: sqlite3.Connection, file: Path) -> None:
         return
     if not (found := next((one for one in files if one.name == name), None)):
         return
-    database.execute("ATTACH ? AS rescue", (f"{found.absolute().as_uri()}?immutable=1",))
+    database.execute("ATTACH ? AS rescue", (f"{sqlite_uri(found)}?immutable=1",))
     for table, key in _KEYS.items():
         # A write that hung may have arrived after all, so the two can overlap.
         start = f"SELECT coalesce(min({key}), 1e18) FROM rescue.{table}"

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from ..config import Config
 from ..errors import Fault
+from ..system.paths import sqlite_uri
 from ..wire.messages import Measurement, Picture, encode
 from . import rescue
 from .backlog import Backlog
@@ -152,7 +153,7 @@ class Recorder:
             database.close()
 
     def _connect(self) -> sqlite3.Connection:
-        database = sqlite3.connect(f"{self._path.absolute().as_uri()}?mode=rw", 0.5, uri=True)
+        database = sqlite3.connect(f"{sqlite_uri(self._path)}?mode=rw", 0.5, uri=True)
         database.execute("PRAGMA synchronous = NORMAL")
         return database
 

@@ -1,4 +1,4 @@
-"""What pyserial leaves to the system: waiting for bytes, and finding out why a port is shut."""
+"""What pyserial leaves to the system: waiting for bytes, and explaining a port's troubles."""
 
 import contextlib
 import errno
@@ -6,6 +6,7 @@ import os
 import re
 import select
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import serial
@@ -51,6 +52,29 @@ def why_shut(error: Exception) -> str:
     quoted = re.search(r"Error\((\d+),", str(error))
     number = int(quoted[1]) if quoted else getattr(error, "errno", 0)
     return _REASONS.get(number, str(error))
+
+
+def latency_cure(name: str) -> str:
+    """How to stop an FTDI adapter from holding each reply."""
+    if sys.platform == "win32":
+        return f"a Latency Timer of 1 in Device Manager ({name}, Port Settings, Advanced)"
+    return f"`echo 1 | sudo tee {_latency_timer(name)}`"
+
+
+def remarks_on(name: str) -> Iterator[str]:
+    """What Linux knows of a port besides what pyserial lists."""
+    for link in Path("/dev/serial/by-id").glob("*"):
+        if link.resolve() == Path(name):
+            yield f"keeps its name as {link}"
+    timer = _latency_timer(name)
+    with contextlib.suppress(OSError, ValueError):
+        if (delay_ms := int(timer.read_bytes())) > 1:
+            yield f"holds each reply for {delay_ms} ms; cure: echo 1 | sudo tee {timer}"
+
+
+def _latency_timer(name: str) -> Path:
+    device = Path(name).resolve() if sys.platform == "linux" else Path(name)
+    return Path("/sys/bus/usb-serial/devices", device.name, "latency_timer")
 
 
 def holder(name: str) -> str | None:

@@ -7,11 +7,13 @@ import tomli_w
 from support.avr import SKETCH
 from support.command import photoloop
 from support.lasers import ObisModel, entry
+from support.system import not_under_wine
 from support.wires import Wire, late
 
 
+@not_under_wine("pyserial cannot list its ports")
 def test_it_lists_the_ports_or_says_that_there_are_none():
-    assert re.match(r"/dev/|no serial ports", photoloop("devices").stdout)
+    assert re.match(r"/dev/|COM|no serial ports", photoloop("devices").stdout)
 
 
 def test_it_tries_each_spot_and_starts_the_lasers_only_when_asked(board, kept, tmp_path):

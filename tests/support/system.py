@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shutil
 import signal
 import sys
@@ -12,9 +13,10 @@ import pytest
 WINDOWS = sys.platform == "win32"
 WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
-#: How photoloop tells of psutil's `kill` and of our `terminate`.
+#: How photoloop tells of psutil's `kill` and of our `terminate` and `hang_up`.
 KILLED = "ended with status 15" if WINDOWS else "was killed by SIGKILL"
 TERMINATED = "Ctrl-Break" if WINDOWS else "SIGTERM"
+HUNG_UP = "the closing of its console" if WINDOWS else "SIGHUP"
 
 
 def posix_only(why):
@@ -90,3 +92,15 @@ def _starter(process):
         return int(parent) if parent else process.ppid()
     except (psutil.Error, OSError):  # it is starting or ending, or is another user's
         return None
+
+
+def is_private(path):
+    if not WINDOWS:
+        return not path.stat().st_mode & 0o077
+    security, access_list = ctypes.windll.advapi32, 4
+    descriptor, size, text = ctypes.create_string_buffer(4096), ctypes.c_ulong(), ctypes.c_wchar_p()
+    assert security.GetFileSecurityW(str(path), access_list, descriptor, 4096, ctypes.byref(size))
+    describe = security.ConvertSecurityDescriptorToStringSecurityDescriptorW
+    assert describe(descriptor, 1, access_list, ctypes.byref(text), None)
+    # The system, the administrators, and one user.
+    return len(set(re.findall(r";([^;]+)\)", text.value)) - {"SY", "BA"}) == 1

@@ -1,7 +1,6 @@
 """However `photoloop run` ends: dark, a readable run, no orphan, and the cause named."""
 
 import random
-import signal
 import time
 
 import numpy as np
@@ -11,6 +10,7 @@ from photoloop.core import open_run
 from photoloop.drivers.gates.protocol import BoardState, Kind
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, child, descendants
+from support.system import HUNG_UP, KILLED, TERMINATED, WINDOWS, hang_up, interrupt, terminate
 
 
 @pytest.fixture
@@ -37,23 +37,28 @@ def last_words(process):
     return errors
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)
-def test_a_signal_stops_it_in_good_order(running, board, tmp_path, blow):
+@pytest.mark.wine
+@pytest.mark.parametrize(
+    ("blow", "name"),
+    [(interrupt, "Ctrl-C (SIGINT)"), (terminate, TERMINATED), (hang_up, HUNG_UP)],
+    ids=["interrupt", "terminate", "hang up"],
+)
+def test_a_signal_stops_it_in_good_order(running, board, tmp_path, blow, name):
     process = running(board.settings())
     helpers = descendants(process)
     assert board.lit() == 0b11 and helpers
-    process.send_signal(blow)
-    assert blow.name in last_words(process) and process.returncode == 1
+    blow(process)
+    assert name in last_words(process) and process.returncode == 1
     assert board.state == BoardState.DISARMED and all_gone(helpers)
     run = open_run(tmp_path / "run")
-    assert run.outcome == "stopped" and blow.name in run.events[-1].message
+    assert run.outcome == "stopped" and name in run.events[-1].message
 
 
 def test_ctrl_c_while_it_starts_leaves_nothing(launch, board, tmp_path):
     process = launch("run", "pair", "--out", "run", *settings(LIT | board.settings()))
     helpers = wait_for(lambda: descendants(process))
     helpers[0].suspend()  # so that the plant cannot get ready first
-    process.send_signal(signal.SIGINT)
+    interrupt(process)
     helpers[0].resume()
     assert "before the run began" in last_words(process) and process.returncode == 1
     assert all_gone(helpers) and not (tmp_path / "run").exists() and board.lit() == 0
@@ -62,7 +67,7 @@ def test_ctrl_c_while_it_starts_leaves_nothing(launch, board, tmp_path):
 def test_the_plant_dies(running, board, tmp_path):
     process = running(board.settings())
     child(process, "plant.process").kill()
-    cause = "the plant process was killed by SIGKILL"
+    cause = f"the plant process {KILLED}"
     assert cause in last_words(process) and process.returncode == 1
     assert board.state == BoardState.DISARMED
     run = open_run(tmp_path / "run")
@@ -73,7 +78,7 @@ def test_the_board_dies(running, shared_plant, tmp_path):
     process = running({}, "--plant", shared_plant.address)
     helpers = descendants(process)
     child(process, "gates.emulator").kill()
-    cause = "the emulated board process was killed by SIGKILL"
+    cause = f"the emulated board process {KILLED}"
     assert cause in last_words(process) and process.returncode == 1
     assert all_gone(helpers)
     run = open_run(tmp_path / "run")
@@ -85,7 +90,8 @@ def test_the_controller_dies(running, board, tmp_path):
     helpers = descendants(process)
     assert board.lit() == 0b11
     process.kill()
-    assert "the controller process has died" in last_words(process)
+    # On Windows the plant is killed with it, and cannot say so.
+    assert "the controller process has died" in last_words(process) or WINDOWS
     wait_for(lambda: all_gone(helpers) and board.state == BoardState.WATCHDOG)
     assert open_run(tmp_path / "run").outcome == "unfinished"
 

@@ -6,12 +6,14 @@ import time
 
 import pytest
 
-from photoloop.cli import one_core
 from photoloop.controller.loop.plant_link import PlantLink
+from photoloop.core.system import one_core
 from support.command import wait_for
+from support.system import WINDOWS, posix_only
 
 
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@posix_only("only Linux tells of time that a host has taken")
+@pytest.mark.skipif(not WINDOWS and len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
 def test_they_share_a_core_only_once_the_host_takes_time_away(monkeypatch):
     allowed, looks = os.sched_getaffinity(0), []
     monkeypatch.setattr(one_core, "_stolen_s", lambda: looks.append(1) or 0.0)
