@@ -7,6 +7,7 @@ from ..core.lazy import lazy_names
 if TYPE_CHECKING:
     from .closed_loop import simulate
     from .fit.energies import EnergyFit, fit_energies
+    from .fit.run import RunFit, fit_run
     from .fit.tensions import Tensions, read_tensions
     from .measures.analysis import Analysis, analyse
     from .measures.bulk import bulk_flow, point_response
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "EnergyFit",
+    "RunFit",
     "Tensions",
     "analyse",
     "bulk_flow",
     "fingerprint",
     "fit_energies",
+    "fit_run",
     "point_response",
     "read_tensions",
     "simulate",
@@ -32,6 +35,7 @@ __getattr__ = lazy_names(
     {
         ".closed_loop": ["simulate"],
         ".fit.energies": ["EnergyFit", "fit_energies"],
+        ".fit.run": ["RunFit", "fit_run"],
         ".fit.tensions": ["Tensions", "read_tensions"],
         ".measures.analysis": ["Analysis", "analyse"],
         ".measures.bulk": ["bulk_flow", "point_response"],

@@ -23,6 +23,12 @@ def simulate(config: Config, progress: Callable[[float], None] = lambda time: No
         return _loop(policy, plant, progress)
 
 
+def close_loop(config: Config, plant: Plant) -> Run:
+    """As `simulate`, on a plant of the caller's."""
+    with closing(Policy(config)) as policy:
+        return _loop(policy, plant, lambda time: None)
+
+
 def _loop(policy: Policy, plant: Plant, progress: Callable[[float], None]) -> Run:
     config, spots = policy.config, policy.config.spots
     samples = np.zeros(4096, sample_dtype(config))

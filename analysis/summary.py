@@ -5,6 +5,7 @@ from pathlib import Path
 from ..core.errors import BadInput
 from ..core.runs.reader import open_run
 from .measures.analysis import Analysis, analyse
+from .measures.verdict import Verdict
 
 FINGERPRINT_FILE = "fingerprint.png"
 
@@ -66,10 +67,29 @@ def pattern_text(result: Analysis) -> str:
 
 def _main_rows(result: Analysis) -> list[tuple[str, str]]:
     return [
+        *_outcome_rows(result),
         ("frequency", _both(result.frequency, 1 / result.scales.time_s, "Hz")),
         ("pattern", pattern_text(result)),
+        ("verdict", _verdict_text(result.verdict)),
         ("mean outflow", _both(result.mean_outflow, result.scales.speed_m_s * 1e6, "um/s")),
     ]
+
+
+def _outcome_rows(result: Analysis) -> list[tuple[str, str]]:
+    text = {
+        "failed": f"the run failed: {result.cause}",
+        "stopped": "the run was stopped before its end",
+        "unfinished": "the run is unfinished: it still goes on, or was killed"
+        + (f". Its last fault: {result.cause}" if result.cause else ""),
+    }.get(result.outcome)
+    return [("outcome", text)] if text else []
+
+
+def _verdict_text(verdict: Verdict) -> str:
+    text, p_value = f"{verdict.answer}: {verdict.reason}", verdict.p_value
+    if p_value is None:
+        return text
+    return f"{text} (p < 1e-9)" if p_value < 1e-9 else f"{text} (p = {p_value:.1g})"
 
 
 def _both(value: float | None, factor: float, unit: str) -> str:

@@ -12,13 +12,12 @@ from ...core.errors import Fault
 from ...drivers import limits
 from .layout import closest_pair, device_warnings, layout_warnings
 from .rehearsal import BESIDE, DURATION, Trial, TrialResult
-from .sensors import Sensing, sensing
+from .sensors import OPEN_LOOP, Sensing, sensing
 
 MOST_NOISE = 0.5
 LEAST_SAMPLES_A_CYCLE = 10
 MOST_DELAY_IN_CYCLES = 0.25
 MOST_FAULT_CHANCE = 0.05
-OPEN_LOOP = ("always-on", "schedule")
 
 
 @dataclass

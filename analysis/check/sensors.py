@@ -17,6 +17,7 @@ TRACER_DIFFUSIVITY_UM2_S = 0.21
 TRACER_AREA_UM2 = math.pi / 4
 MOST_COVERAGE = 0.1
 DARK_READINGS = 100
+OPEN_LOOP = ("always-on", "schedule")
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,20 @@ class Sensing:
         return sum(self.delays.values())
 
 
+def sampling_period(config: Config) -> float:
+    frame_interval = None if config.is_simulated else config.piv.frame_interval
+    return frame_interval or config.control.longest_period
+
+
+def frames_of(config: Config) -> tuple[int, int] | None:
+    """The frame gap and the pairs in the mean, if a camera gives the readings."""
+    return (config.piv.frame_gap, config.piv.average) if config.plant.kind == "piv" else None
+
+
 def sensing(config: Config) -> Sensing:
     control, plant, piv = config.control, config.plant, config.piv
     has_piv, is_real = plant.kind == "piv", not config.is_simulated
-    period = (piv.frame_interval if is_real else None) or control.longest_period
+    period = sampling_period(config)
     pair_interval = piv.frame_gap * period
     if has_piv and piv.source == "vectors":
         pair_interval = piv.pair_interval or period

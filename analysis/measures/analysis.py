@@ -13,13 +13,15 @@ from ...core.runs.reader import Run
 from ...core.units import Scales
 from .pattern import LEAST_CYCLES, TAIL, Pattern, classify
 from .switching import BLOCK, Switching
+from .verdict import Verdict, verdict
 
 ANALYSIS_VERSION = 1
+_UNTESTED = Verdict("cannot tell", "it was not tested")
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """In reduced units; None where a measure does not exist. docs/analysis.md defines each."""
+    """In reduced units; None where a measure does not exist. docs/guides/analysis.md says more."""
 
     pattern: Pattern
     groups: tuple[tuple[int, ...], ...]
@@ -38,6 +40,11 @@ class Analysis:
     correlation: Floats
     notes: tuple[str, ...]
     scales: Scales
+    #: Whether the sensed flow answers the light more than chance would.
+    verdict: Verdict = _UNTESTED
+    #: As `Run.outcome`, and why the run failed, if it did.
+    outcome: str = "unfinished"
+    cause: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid as JSON, with the main measures in SI units too."""
@@ -52,6 +59,7 @@ class Analysis:
             "time_unit_s": time_s,
         }
         measures = {name: _plain(getattr(self, name)) for name in names}
+        measures |= {"real": self.verdict.is_real, "verdict": self.verdict._asdict()}
         return {"version": ANALYSIS_VERSION, **measures, "physical": physical}
 
 
@@ -60,12 +68,21 @@ def analyse(run: Run, start: float | None = None, end: float | None = None) -> A
 
     Without `start`, the means leave out the transient, and at least the first quarter.
     """
+    result = measure(run, start, end)
+    return dataclasses.replace(result, verdict=verdict(run, between(run, start, end)))
+
+
+def measure(run: Run, start: float | None = None, end: float | None = None) -> Analysis:
+    """As `analyse`, without the verdict, which takes most of the time."""
     part = between(run, start, end)
     time = np.ascontiguousarray(run.time[part])
     running = _running(run)[part]
     steps = np.diff(time) * running[:-1]
     if not steps.sum() > 0:
-        raise BadInput("nothing to analyse: there are no two samples with the loop running")
+        failure = f"; the run failed: {cause}" if (cause := _cause(run)) else ""
+        raise BadInput(
+            f"nothing to analyse: there are no two samples with the loop running{failure}"
+        )
     # A clock that stands still during pauses. Their samples drop out, since they take no time.
     clock = time if running[:-1].all() else time[0] + np.concatenate([[0.0], np.cumsum(steps)])
     kept = slice(None) if steps.all() else np.append(steps > 0, True)
@@ -99,6 +116,8 @@ def analyse(run: Run, start: float | None = None, end: float | None = None) -> A
         correlation=correlation,
         notes=_notes(run, part, frequency * light.span, float(time[-1] - clock[-1])),
         scales=run.config.scales,
+        outcome=run.outcome,
+        cause=_cause(run),
     )
 
 
@@ -116,11 +135,21 @@ def between(run: Run, start: float | None, end: float | None) -> slice:
     return slice(first, last)
 
 
+def _cause(run: Run) -> str | None:
+    """What ended a run that failed, or stopped one that never ended."""
+    turns = [event for event in run.events if event.kind in ("fault", "resume", "end")]
+    if run.outcome == "failed" or (run.outcome == "unfinished" and turns):
+        return None if turns[-1].kind == "resume" else turns[-1].message or "no cause was recorded"
+    return None
+
+
 def _running(run: Run) -> Bools:
     """Whether the loop was running from each sample to the next."""
     changes = np.zeros(len(run.time) + 1, np.int8)
     paused = False
     for event in run.events:
+        if event.data.get("standstill"):  # a pause in lockstep leaves no trace in the samples
+            continue
         if event.kind in ("pause", "fault", "resume") and paused == (event.kind == "resume"):
             paused = not paused
             # The light goes off at once, so the step that holds a pause is spoiled too.
@@ -155,6 +184,10 @@ def _notes(run: Run, part: slice, cycles: float, paused: float) -> tuple[str, ..
         notes.append(f"only {cycles:.1f} cycles were measured, too few to trust the pattern")
     if paused > 0:
         notes.append(f"{paused:.3g} time units of pause are left out")
+    faults = [event for event in run.events if event.kind == "fault"]
+    if faults := [fault for fault in faults if fault.message != _cause(run)]:
+        which = "a fault" if len(faults) == 1 else f"{len(faults)} faults, the last"
+        notes.append(f"the run had {which} at t = {faults[-1].time:.4g}: {faults[-1].message}")
     inside = [event.kind for event in run.events if part.start < event.sample < part.stop]
     if {"change", "stage", "manual"} & set(inside):
         notes.append("settings were changed or spots held by hand; analyse the parts one by one")

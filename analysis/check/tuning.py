@@ -1,0 +1,150 @@
+"""Choose the rule's settings for a sensor, by rehearsing on the twin."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.config import Config
+from ...core.config.physical import with_unit
+from ...core.units import Kind
+from ..twin.loop import ALTERNATING, Rhythm, Twin
+from ..twin.plant import SensorModel
+from .sensors import OPEN_LOOP, frames_of, sampling_period
+
+#: The choice is made on some seeds, and judged on others.
+SEARCH_SEEDS, JUDGING_SEEDS = range(2), range(10, 15)
+#: Each key that changes must lower the shortfall by this much.
+PRICE = 0.04
+#: A longer dwell, in cycles, would set the rhythm itself, and draw the pattern from noise.
+LONGEST_DWELL = 0.36
+
+
+class Choice(NamedTuple):
+    """`changes` are {"control.key": value}, in physical units. The figures are medians."""
+
+    changes: dict[str, Any]
+    #: Whether every seed came near enough to what ideal sensors give.
+    works: bool
+    frequency_hz: float
+    ideal_frequency_hz: float
+    correlation: float
+
+
+def choose(
+    config: Config,
+    noise: float,
+    delay: float,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Choice:
+    """A rule, dwell, hysteresis and smoothing for a rig, whatever the configuration has now.
+
+    `noise` is that of one reading, without what all spots share, and `delay` is that beyond the
+    reading's own frames. Both are in reduced units. A user's own rule is kept.
+    """
+    fresh: dict[str, Any] = {"control.dwell": 0, "control.hysteresis": 0, "control.smoothing": 0}
+    if config.control.rule in (*OPEN_LOOP, *ALTERNATING):
+        fresh |= {"control.rule": "neighbours", "control.parameters": {}}
+    twin = Twin(config.with_changes(fresh), sampling_period(config))
+    choice = tune(twin, SensorModel(noise, delay, frames_of(config)), progress, price=0.0)
+    return choice._replace(changes=fresh | choice.changes)
+
+
+def tune(
+    twin: Twin, sensor: SensorModel, progress: Callable[[str], None], price: float = PRICE
+) -> Choice:
+    """The fewest changes of [control] that come nearest to the ideal, found key by key."""
+    search = _Search(twin, sensor, progress, price)
+    best = search.best() if twin.ideal.frequency else {}
+    rhythms = [twin.rehearse(best, sensor, seed) for seed in JUDGING_SEEDS]
+    typical, time_s = Rhythm.median(rhythms), twin.config.scales.time_s
+    return Choice(
+        changes=best,
+        works=all(rhythm.is_near(twin.ideal) for rhythm in rhythms),
+        frequency_hz=typical.frequency / time_s,
+        ideal_frequency_hz=twin.ideal.frequency / time_s,
+        correlation=typical.correlation,
+    )
+
+
+class _Search:
+    def __init__(
+        self, twin: Twin, sensor: SensorModel, progress: Callable[[str], None], price: float
+    ) -> None:
+        self._twin, self._sensor, self._progress = twin, sensor, progress
+        self._control, self._price = twin.config.control, price
+        self._tried: dict[str, tuple[float, Rhythm]] = {}
+
+    def best(self) -> dict[str, Any]:
+        twin, control = self._twin, self._control
+        start: dict[str, Any] = {}
+        if control.rule == "mean-threshold" and twin.config.spots.count > 3:
+            start["control.rule"] = "neighbours"  # no camera sees what tells neighbours apart
+        dwells, hystereses = self._dwells(), self._hystereses()
+        best = self._improve(start, [dwells[-1] | hystereses[len(hystereses) // 2]])
+        for options in (hystereses, dwells, self._smoothings()):
+            best = self._improve(best, options)
+        is_slow = self._try(best)[1].frequency < 0.9 * twin.ideal.frequency
+        if is_slow and control.rule in ALTERNATING:
+            for options in (self._leads(), hystereses, dwells):
+                best = self._improve(best, options)
+        for key in [key for key in best if key not in ("control.rule", "control.parameters")]:
+            without = {name: value for name, value in best.items() if name != key}
+            best = min(best, without, key=lambda changes: self._try(changes)[0])
+        return best
+
+    def _improve(self, best: dict[str, Any], options: list[dict[str, Any]]) -> dict[str, Any]:
+        candidates = [best, *(best | option for option in options)]
+        return min(candidates, key=lambda changes: self._try(changes)[0])
+
+    def _try(self, changes: dict[str, Any]) -> tuple[float, Rhythm]:
+        """The price of these changes and of their shortfall, and the rhythm that they give."""
+        if (key := repr(sorted(changes.items()))) not in self._tried:
+            self._progress(f"rehearsal {len(self._tried) + 1}")
+            rhythms = [self._twin.rehearse(changes, self._sensor, seed) for seed in SEARCH_SEEDS]
+            # The worse of the two measures counts most, but a gain in the other counts too.
+            both = np.array([rhythm.shortfalls(self._twin.ideal) for rhythm in rhythms])
+            cost = float(np.linalg.norm(both, 4, axis=1).mean()) + self._price * len(changes)
+            self._tried[key] = cost, Rhythm.median(rhythms)
+        return self._tried[key]
+
+    def _dwells(self) -> list[dict[str, Any]]:
+        """From just over the delay, which stops flicker, to most of a half cycle."""
+        period, cycle = self._twin.period, 1 / self._twin.ideal.frequency
+        least = math.floor(self._sensor.lag(period) / period + 1.5)
+        most = max(least, math.floor(LONGEST_DWELL * cycle / period))
+        samples = sorted({least, (least + most + 1) // 2, most})
+        return [{"control.dwell": self._text(n * period, "time", 4)} for n in samples]
+
+    def _hystereses(self) -> list[dict[str, Any]]:
+        sizes = {
+            min(n * self._sensor.noise, 0.7 * self._twin.signal) for n in (0, 0.5, 1, 1.5, 2.5)
+        }
+        return [{"control.hysteresis": self._text(size, "speed", 2)} for size in sorted(sizes)]
+
+    def _smoothings(self) -> list[dict[str, Any]]:
+        cycle, is_noisy = 1 / self._twin.ideal.frequency, self._sensor.noise > self._twin.signal / 5
+        times = [0.0] * bool(self._control.smoothing) + [cycle / 40, cycle / 20] * is_noisy
+        return [{"control.smoothing": self._text(time, "time", 2)} for time in times]
+
+    def _leads(self) -> list[dict[str, Any]]:
+        """The neighbours' rule on velocities that are extrapolated, to make up for the delay."""
+        period = self._twin.period
+        back = period * max(1, round(0.05 / period))
+        lag = self._sensor.lag(period) + period / 2
+        options = []
+        for delay, share in (
+            (back, 0.5),
+            (back, 1.0),
+            (back, 1.5),
+            (2 * back, 0.7),
+            (2 * back, 1.2),
+        ):
+            gain, text = -round(share * lag / delay, 2), self._text(delay, "time", 4)
+            parameters = {"ring": [1], "gain": gain, "delay": text}
+            options.append({"control.rule": "pyragas", "control.parameters": parameters})
+        return options
+
+    def _text(self, value: float, kind: Kind, digits: int) -> str:
+        return with_unit(value, kind, self._twin.config.scales, digits)
