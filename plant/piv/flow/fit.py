@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,11 +36,13 @@ class Fit:
     residuals: Floats
     weights: Floats
     regions: NDArray[np.intp]
+    #: The degrees of freedom that the fit takes from the regions' mean residuals.
+    absorbed: float
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         """The variance of the noise in a cell of unit weight."""
-        return self._scatter(self.residuals, self.weights)[0]
+        return _scatter(self.residuals, self.weights, len(self.amplitudes))[0]
 
     @property
     def covariance(self) -> Floats:
@@ -53,17 +56,9 @@ class Fit:
     @property
     def chi_square(self) -> tuple[float, float]:
         """The misfit, and its degrees of freedom. NaN if the picture is too small to tell."""
-        x, y, weights = (np.bincount(self.regions, row) for row in (*self.residuals, self.weights))
-        scatter, freedom = self._scatter(np.array([x, y]), weights)
+        sums = _sums(self.regions, [*self.residuals, self.weights])
+        scatter, freedom = _scatter(sums[:2], sums[2], self.absorbed)
         return scatter / max(self.dispersion, 1e-300), freedom
-
-    def _scatter(self, residuals: Floats, weights: Floats) -> tuple[float, float]:
-        total = float(weights.sum())
-        count = 2 * total**2 / float(weights @ weights)
-        freedom = count - len(self.amplitudes)
-        if freedom < 1:
-            return math.nan, math.nan
-        return float((residuals**2).sum()) / total * count / freedom, freedom
 
 
 def mean_fit(fits: Sequence[Fit], spans: Sequence[float]) -> Fit:
@@ -91,6 +86,7 @@ class FlowFitter:
         self._basis = np.tensordot(view.matrix.astype(np.float32), basis, 1)
         self._to_model, self._usable = view.inverse, usable.ravel()
         self._blocks, self._regions = _blocks(usable.shape, model.size)
+        self._absorbed = _absorbed(self._basis, self._usable, self._regions[self._blocks])
 
     def fit(self, cells: Cells) -> Fit | None:
         """None if the cells are too few to determine the flow."""
@@ -102,9 +98,10 @@ class FlowFitter:
             return None
         sample = seen[:: len(seen) // 1024 + 1]
         # A bright tracer wanders as far as a dim one, so beyond a point light earns no weight.
-        typical = max(_quantile(texture[sample], TYPICAL), NOISE_FLOOR * _quantile(change[sample]))
+        filled = _quantile(texture[sample], TYPICAL)
+        typical = max(filled, NOISE_FLOOR * _quantile(change[sample]))
         even = self._usable * (typical / (texture + typical))
-        witnesses = seen[texture[seen] >= _quantile(texture[sample], TYPICAL) / 2]
+        witnesses = sample[texture[sample] >= filled / 2]
         stiff = np.array([xx * basis[0] + xy * basis[1], xy * basis[0] + yy * basis[1]])
         errors = change
         for _ in range(2):  # outliers are judged against the shift, then against the first fit
@@ -119,9 +116,32 @@ class FlowFitter:
             flow, residuals = single @ basis, pull - single @ stiff
             errors = change - (flow * (pull + residuals)).sum(axis=0)
         amplitudes[:2] += self._to_model @ cells.shift
-        x, y, total = (np.bincount(self._blocks, row * weights) for row in (*residuals, xx + yy))
-        fit = Fit(amplitudes, inverse, np.array([x, y]), total, self._regions)
+        sums = _sums(self._blocks, [row * weights for row in (*residuals, xx + yy)])
+        fit = Fit(amplitudes, inverse, sums[:2], sums[2], self._regions, self._absorbed)
         return fit if (inverse.diagonal() > 0).all() and fit.dispersion >= 0 else None
+
+
+def _sums(groups: NDArray[np.intp], rows: Sequence[Floats | Singles]) -> Floats:
+    return np.array([np.bincount(groups, row) for row in rows], float)
+
+
+def _scatter(residuals: Floats, weights: Floats, absorbed: float) -> tuple[float, float]:
+    """The variance at unit weight from groups of cells, and its degrees of freedom."""
+    total = float(weights.sum())
+    count = 2 * total**2 / float(weights @ weights)
+    freedom = count - absorbed
+    if freedom < 1:
+        return math.nan, math.nan
+    return float((residuals**2).sum()) / total * count / freedom, freedom
+
+
+def _absorbed(basis: Singles, usable: Bools, regions: NDArray[np.intp]) -> float:
+    """How many of the amplitudes the regions' means would determine, with even seeding."""
+    members = ((regions[:, None] == np.arange(regions.max() + 1)) & usable[:, None]).astype("f4")
+    sums = basis @ members / np.sqrt(np.maximum(members.sum(axis=0), 1))
+    fine = ((basis * usable) @ basis.swapaxes(1, 2)).sum(axis=0, dtype=float)
+    fine += np.diag(RIDGE * fine.diagonal() + 1e-30)
+    return float(np.trace(np.linalg.solve(fine, (sums @ sums.swapaxes(1, 2)).sum(axis=0))))
 
 
 def _quantile(values: Singles, share: float = 0.5) -> float:

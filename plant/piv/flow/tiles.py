@@ -15,7 +15,7 @@ SMOOTHING_PX = 0.9
 #: How far the filter and the gradient look beyond a tile.
 REACH_PX = 10
 #: Tiles grow with the frame, so that the fit never costs more than the pixels.
-LEAST_SIDE_PX, MOST_TILES = 8, 8000
+LEAST_SIDE_PX, MOST_TILES = 8, 4096
 
 
 class Tiles:
@@ -29,8 +29,8 @@ class Tiles:
                 f"pixels each way, and these have {shape[1]} x {shape[0]}"
             )
         self.side = LEAST_SIDE_PX
-        while (room // self.side).prod() > MOST_TILES and self.side + 4 <= room.min():
-            self.side += 4
+        while (room // self.side).prod() > MOST_TILES and self.side + LEAST_SIDE_PX <= room.min():
+            self.side += LEAST_SIDE_PX
         self.counts = room // self.side
         self.corner = REACH_PX + room % self.side // 2
         x, y = (

@@ -10,7 +10,7 @@ BLANK = "a frame is blank, so the velocities are invalid"
 #: A frame is blank if in this share of its parts the contrast has fallen below this share of the
 #: usual. With the lamp off, hot pixels and stray light would otherwise read as a still interface.
 FADED_PARTS, FADED_CONTRAST = 0.75, 0.2
-PARTS, SAMPLED_ROWS = 8, 64
+PARTS, SAMPLED_ROWS = 8, 32
 
 
 class FlawFinder:

@@ -5,18 +5,20 @@ from scipy import ndimage
 
 from ....core.geometry import Floats
 from ..flow.tiles import SMOOTHING_PX
-from .gradients import BOX, DERIVATIVE
+from .gradients import BORDER_PX, BOX_ROWS, COMB_PX, DERIVATIVE
 
 
 def band_pass(image: Floats, offset: Floats) -> Floats:
     for axis, shift in zip((1, 0), offset, strict=True):
         taps = np.exp(-0.5 * ((np.arange(-3, 4) - shift) / SMOOTHING_PX) ** 2)
         image = ndimage.correlate1d(image, taps / taps.sum(), axis)
-    return image - ndimage.uniform_filter(image, BOX)
+    comb = np.zeros((BOX_ROWS, 2 * COMB_PX + 1))
+    comb[:, ::COMB_PX] = 1 / (3 * BOX_ROWS)
+    return (image - ndimage.correlate(image, comb))[BORDER_PX:-BORDER_PX, BORDER_PX:-BORDER_PX]
 
 
 def products(first: Floats, second: Floats) -> Floats:
-    """For each pixel, what `tile_sums` adds up."""
+    """For each pixel, what `tile_sums` adds up over every other row."""
     taps = np.r_[-np.flip(DERIVATIVE), 0, DERIVATIVE]
     ax, ay, bx, by = (
         ndimage.correlate1d(i, taps, axis) for i in (first, second) for axis in (1, 0)

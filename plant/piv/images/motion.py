@@ -10,7 +10,7 @@ from scipy import fft
 from ....core.geometry import Bools, Floats
 from ..flow.cells import Cells, Singles
 from ..flow.tiles import REACH_PX, Tiles
-from .gradients import UNSET_PX, band_pass, tile_sums
+from .gradients import BORDER_PX, band_pass, tile_sums
 
 #: Frames count as aligned within this, where the gradients are still linear to 0.1 %.
 ALIGNED_PX = 0.12
@@ -47,6 +47,10 @@ class Motion:
 
     @staticmethod
     def prepare(image: NDArray[Any]) -> Exposure:
+        if image.dtype.kind == "f":
+            image, known = image.astype(np.float32, copy=False), np.isfinite(image)
+            if not known.all():
+                image = np.where(known, image, np.median(image[known]) if known.any() else 0)
         return Exposure(np.ascontiguousarray(image))
 
     def between(
@@ -89,24 +93,25 @@ class Motion:
         low = np.maximum(0, -((corners.min(axis=0) - REACH_PX) // tiles.side))
         room = np.array(tiles.shape[::-1]) - REACH_PX - corners.max(axis=0)
         high = np.minimum(tiles.counts, room // tiles.side)
-        sums = np.zeros((7, *tiles.counts[::-1]), np.float32)
-        if (high > low).all():
-            inner = np.empty((7, *(high - low)[::-1]), np.float32)
+        sums = np.zeros((7, *np.maximum(high - low, 0)[::-1]), np.float32)
+        if sums.size:
             gain = _lamp_ratio(a_squares, b_squares, int(whole[1]))
-            tile_sums(a, b, gain, corners + low * tiles.side, tiles.side, inner)
-            inner[:, ~np.isfinite(inner.sum(axis=0))] = 0
-            sums[:, low[1] : high[1], low[0] : high[0]] = inner
+            tile_sums(a, b, gain, corners - BORDER_PX + low * tiles.side, tiles.side, sums)
+        if sums.shape[1:] != self.usable.shape:
+            inner, sums = sums, np.zeros((7, *self.usable.shape), np.float32)
+            sums[:, low[1] :, low[0] :][:, : inner.shape[1], : inner.shape[2]] = inner
         return Cells(sums[:3], sums[3:5], sums[5], sums[6], shift)
 
     def _common_step(self, cells: Cells) -> tuple[Floats, float]:
         """The shift that is left, and the correlation. Bright patches get no more than a vote."""
-        texture = cells.texture[self.usable]
-        if not texture.any():
+        mean = float(np.vdot(cells.texture, self.usable)) / max(1, np.count_nonzero(self.usable))
+        if not 0 < mean < np.inf:
             return np.full(2, np.inf), 0.0
-        weights = (self.usable / (cells.texture + 4 * texture.mean())).ravel()
+        weights = (self.usable / (cells.texture + 4 * mean)).ravel()
         xx, xy, yy, x, y, change, total = (
-            float(part.ravel() @ weights)
-            for part in (*cells.stiffness, *cells.pull, cells.change, cells.texture)
+            value
+            for part in (cells.stiffness, cells.pull, cells.change, cells.texture)
+            for value in (part.reshape(-1, len(weights)) @ weights).tolist()
         )
         determinant = xx * yy - xy * xy
         if xx <= 0 or determinant <= 0:
@@ -123,11 +128,11 @@ class Motion:
         start = np.clip(middle - counts // 2, 0, tiles.counts - counts)
         usable = self.usable[start[1] :, start[0] :][: counts[1], : counts[0]]
         window = usable.repeat(tiles.side, 0).repeat(tiles.side, 1)
-        left, top = tiles.corner + start * tiles.side
+        left, top = tiles.corner - BORDER_PX + start * tiles.side
         spectra = []
         for exposure in (first, second):
             part = exposure.at(exposure.offset)[0][top:, left:][: len(window), : window.shape[1]]
-            part = np.nan_to_num(part) * window
+            part = part * window
             most = 3 * part.std()
             spectra.append(fft.rfft2(part.clip(-most, most)))
         plane = fft.irfft2(spectra[0].conj() * spectra[1], window.shape)
@@ -137,10 +142,10 @@ class Motion:
 
 def _lamp_ratio(first: Singles, second: Singles, down: int) -> float:
     """The factor that makes the second frame as bright as the first, from their rows' squares."""
-    start, stop = UNSET_PX + max(0, -down), len(first) - UNSET_PX - max(0, down)
+    start, stop = max(0, -down), len(first) - max(0, down)
     bands = np.arange(0, stop - start, (stop - start) // LAMP_BANDS + 1)
     before = np.add.reduceat(first[start:stop], bands)
     after = np.add.reduceat(second[start + down : stop + down], bands)
-    lit = (before > 0) & (after > 0) & np.isfinite(before + after)
+    lit = (before > 0) & (after > 0)
     ratios = np.sort(before[lit] / after[lit])
     return float(ratios[len(ratios) // 2]) ** 0.5 if len(ratios) else 1.0
