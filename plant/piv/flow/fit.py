@@ -14,7 +14,7 @@ from .cells import Cells, Singles
 from .model import FlowModel
 
 #: A cell loses half its weight at this many times the median error, which noise all but never has.
-OUTLIER = 10.0
+OUTLIER = 20.0
 #: The quantile of texture that stands for a cell with a tracer in it.
 TYPICAL = 0.85
 #: Below this many times the usual change, a cell's texture is mostly the camera's noise.

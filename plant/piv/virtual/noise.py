@@ -20,6 +20,8 @@ from .setup import frame_shape, ground_photons, lamp_profile
 #: Measured on the virtual rig: tracers that differ in brightness count as this many times fewer,
 #: and those whose filtered images overlap fewer still, by this much for each in 4πσ².
 UNEVEN_LOSS, CROWDING_LOSS = 1.1, 1.0
+#: Dust that the stage leaves behind by more than this is no longer taken for tracers.
+DUST_STANDS_OUT_PX = 0.05
 
 
 def noise_covariance(config: Config, shape: tuple[int, int] | None = None) -> Floats:
@@ -58,7 +60,8 @@ def noise_parts(config: Config, shape: tuple[int, int] | None = None) -> tuple[F
     # The mean of the pairs weighs only so many frames at each end.
     ends = min(piv.frame_gap, piv.average)
     span = _period(config) * piv.frame_gap * piv.average
-    per_frame_px2 = _locating_variance(config) + settings.dust * settings.shake_px**2
+    shake_px = min(settings.shake_px, DUST_STANDS_OUT_PX)
+    per_frame_px2 = _locating_variance(config) + settings.dust * shake_px**2
     photon = 2 * ends * per_frame_px2 / (view.scale * span) ** 2
     return spread * _brownian_variance(config), spread * photon
 
