@@ -1,6 +1,7 @@
 """What the commands `gui` and `run --gui` do. Qt is imported only once it is known to work."""
 
 import gc
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -28,7 +29,7 @@ def open_window(
     """`subject` is a run, a configuration file or a preset. Bad input is refused up front."""
     if address:
         require_reachable(address, key)
-    run = None
+    run, subject = None, subject and os.path.expanduser(subject)
     if subject and (Path(subject).is_dir() or Path(subject).suffix == Path(RUN_FILE).suffix):
         run = open_run(subject)
     elif subject:

@@ -31,6 +31,7 @@ ON, OFF = "#ffd92f", "#24479e"
 INWARD, STILL, OUTWARD = "#d6352b", "#f4f4f4", "#2474c8"
 #: The same two, light enough to stand out on the field.
 INWARD_ARROW, OUTWARD_ARROW = "#ff6b5e", "#6cb8ff"
+FITTED_FLOW = "#5fe8d2"
 UNKNOWN = "#69727f"
 #: DANGER, light enough for text.
 MISTAKE = "#ff8b8f"
@@ -40,6 +41,7 @@ CURVES = (
     *("#5fd4e0", "#f291d8", "#a8c96a", "#d1a184", "#93a8ff", "#c5ccd6"),
 )
 STATES = {"running": GOOD, "armed": ACCENT, "paused": WARNING, "fault": DANGER, "idle": MUTED}
+LIGHTS = {"off": MUTED, "on": ON, "unknown": MISTAKE}
 
 STYLE = f"""
 QWidget {{ color: {TEXT}; font-size: 12px; }}
@@ -96,7 +98,7 @@ QScrollBar::handle:vertical {{ background: {LINE}; border-radius: 4px; min-heigh
 QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QStatusBar {{ background: {PANEL}; }}
-QStatusBar QComboBox {{ padding: 1px 4px 1px 8px; margin-right: 6px; }}
+QStatusBar QComboBox {{ padding: 1px 4px 1px 8px; }}
 QStatusBar::item {{ border: none; }}
 QSplitter::handle {{ background: {BACKGROUND}; }}
 """

@@ -33,6 +33,7 @@ from .top_bar import EMERGENCY_KEY, TopBar
 
 #: The real oscillation, at 5 Hz, is too fast to follow.
 SLOW_MOTION = 0.2
+KEPT_PICTURES = 16
 #: An error may overtake the news of the state that came before it.
 STATUS_LAG_S = 0.5
 USUAL_SIZE = QSize(1600, 900)
@@ -196,6 +197,8 @@ class Window(QMainWindow):
         config = load_config(presets()[name])
         if config.control.speed is None:
             config = config.with_changes({"control.speed": SLOW_MOTION})
+        if config.senses_field and not config.record.fields:  # or its recording would show no flow
+            config = config.with_changes({"record.fields": config.control.duration / KEPT_PICTURES})
         if not self.setup.is_unsaved:
             self.setup.open(presets()[name])
             self._setup_follows = False
@@ -322,6 +325,7 @@ class Window(QMainWindow):
         self.where.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         footer = QStatusBar()
         footer.setSizeGripEnabled(False)
+        footer.setContentsMargins(0, 0, 6, 0)
         footer.addWidget(self.where, 1)
         for part in (self.detach_button, self.review_button, self.picture_button, self.units):
             footer.addPermanentWidget(part)

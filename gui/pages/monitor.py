@@ -74,7 +74,7 @@ class MonitorPage(QWidget):
             return
         is_new = update.run != self._run
         if is_new or update.missed:  # a gap must not be painted over
-            self.history = History(update.config.spots.count)
+            self.history = History(update.config.spots.count, update.config.senses_field)
         if is_new:
             self._run, self.picture, self._time = update.run, None, 0.0
             self.first_config = update.config
@@ -84,7 +84,7 @@ class MonitorPage(QWidget):
             self.config = update.config
             self.rule.show_config(update.config)
             self.log.set_unit(unit("time", update.config, self.run_view.view.physical))
-        self.history.extend(update.samples)
+        self.history.extend(update.samples, update.quality)
         self.log.add(update.events)
         for event in update.events:  # such as a laser that waits for its key
             self._notice = event.message if event.kind == "notice" else ""

@@ -12,6 +12,7 @@ from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from ...core.config import Config, ConfigError, presets
 from ...core.config.check import CONFIG_VERSION, check
+from ...core.config.doubts import doubts
 from ...core.config.load import read_settings
 from ...core.config.section import Mistake
 from ...core.errors import BadInput
@@ -48,6 +49,8 @@ class SetupPage(QWidget):
         self._name, self._folder, self._source = "setup", Path.cwd(), theme.label("", "muted")
         self._drawn = check(Config, {}, self._folder)
         self._kept: dict[str, Any] = {}
+        #: What came from a run, and was typed by nobody.
+        self._taken: dict[str, Any] = {}
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.check)
@@ -69,7 +72,9 @@ class SetupPage(QWidget):
 
     def show_config(self, config: Config, name: str) -> None:
         """Show where a configuration differs from the defaults."""
-        self.set_settings(_differences(config.to_dict(), Config().to_dict()), name, Path.cwd())
+        self.form.set_settings(settings := _differences(config.to_dict(), Config().to_dict()))
+        self._taken = self.form.settings()
+        self.set_settings(settings, name, Path.cwd())
 
     def set_settings(self, settings: dict[str, Any], name: str, folder: Path) -> None:
         if settings.get("version") == CONFIG_VERSION:
@@ -111,8 +116,11 @@ class SetupPage(QWidget):
         lines = [f"{mistake.key}: {mistake.message}" for mistake in homeless[:4]]
         if keys := [mistake.key for mistake in mistakes if mistake not in homeless]:
             lines.insert(0, f"To mend: {', '.join(keys[:8])}")
+        if self.config and settings != self._taken:
+            lines = [f"No mistakes, but {doubt}" for doubt in doubts(settings, {}, self.config)]
         self.verdict.setText("\n".join(lines) or "No mistakes.")
-        self.verdict.setStyleSheet(f"color: {theme.MISTAKE}" if mistakes else "")
+        colour = theme.MISTAKE if mistakes else theme.WARNING
+        self.verdict.setStyleSheet(f"color: {colour}" if lines else "")
         before, self._drawn = self._drawn, self.config or self._placement(settings)
         self._draw()
         view = self.plan.box.viewRect()

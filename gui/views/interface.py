@@ -5,59 +5,50 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QPoint, QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QPainter, QPainterPath
-from PyQt5.QtWidgets import QGraphicsPathItem
 
 from ...core.config import Config
 from ...core.wire.messages import Picture
 from .. import theme
 from ..units import Unit, tension_unit, unit
 from .colour_bar import ColourBar
-from .marks import Marks, flow_path, window_path
+from .marks import flow_path, outline_path
 from .scene import Scene
-from .trace import Level
+from .spot_view import Lines, SpotView
+from .trace import Level, uncertainties
 
-FIELDS = {"density_b": "B density", "tension": "Surface tension", "speed": "Speed"}
+FIELDS = {
+    "camera": "Camera",
+    "density_b": "B density",
+    "tension": "Surface tension",
+    "speed": "Speed",
+}
 
 _COLOURS = {
     "density_b": theme.ramp("#0d1119", "#14404d", "#1d8a7a", "#8fdca0", "#f2fbe0", power=2.4),
     "tension": theme.ramp("#d9a6ff", "#6b3fa0", "#0d1119", "#a8611d", "#ffd9a0"),
     "speed": theme.ramp("#0d1119", "#3b1d66", "#a3307e", "#f2784b", "#fde8b0", power=1.5),
-    "camera": theme.ramp("#000000", "#ffffff"),
+    "camera": theme.ramp("#000000", "#b4b4b4"),  # not white, so that the flow stands out
 }
+#: Over a field, and over tracers.
+_FLOW_PENS = {False: pg.mkPen(255, 255, 255, 110), True: pg.mkPen(theme.FITTED_FLOW)}
 
 
-class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
-    """The wheel zooms, a drag pans, and a double click fits the spots again."""
-
-    #: These carry a spot's index.
-    clicked = pyqtSignal(int)
-    pointed = pyqtSignal(int)
-    dragged = pyqtSignal(int, float, float)
+class InterfaceView(SpotView):
+    """A field or a camera's picture, with the flow and the spots over it."""
 
     def __init__(self, draggable: bool = False) -> None:
-        super().__init__()
-        self.setBackground(theme.PANEL)
+        super().__init__(draggable)
         self.setRenderHint(QPainter.SmoothPixmapTransform)
-        self.ci.setContentsMargins(0, 0, 0, 0)
         self.field, self.physical = "density_b", False
-        self.box = _Box(self, draggable)
-        self.addItem(self.box, 0, 0)
-        self.image = pg.ImageItem(axisOrder="row-major")
-        self.flow = _Lines((255, 255, 255, 110))
-        self.outlines = _Lines(theme.GOOD)
-        self.marks = Marks()
-        for depth, item in enumerate((self.image, self.flow, self.outlines, self.marks)):
-            item.setZValue(depth)
-            self.box.addItem(item, ignoreBounds=True)
+        self.flow = Lines(_FLOW_PENS[False])
+        self._add(self.flow, 1)
         #: For the owner to place.
         self.bar = ColourBar()
-        self._home = QRectF(-10, -10, 20, 20)
         self._level = Level()
         self._drawn: tuple[Any, ...] = ()
         self._legend: tuple[Any, ...] = ()
-        self.scene().sigMouseMoved.connect(self._point)
 
     def fit(self, config: Config, least_side: float = 0.0) -> None:
         """Frame the spots with room for their flow."""
@@ -69,18 +60,15 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.frame(QRectF(left, bottom, 2 * half, 2 * half))
         self._level = Level()
 
-    def frame(self, home: QRectF | None = None) -> None:
-        self._home = home or self._home
-        self.box.setRange(self._home, padding=0)
-
     def draw(self, scene: Scene, full_speed: float) -> None:
         marks, config = self.marks, scene.config
         marks.place(config.spots.layout_at(scene.time))
         marks.lit, marks.held = scene.lit, scene.held
         marks.length_unit = unit("length", config, self.physical)
-        marks.shares, marks.full_speed = None, ""
+        marks.shares, marks.spreads, marks.full_speed = None, None, ""
         if len(scene.samples) and full_speed:
             marks.shares = scene.samples["velocities"][-1] / full_speed
+            marks.spreads = uncertainties(scene.samples[-1:])[0] / full_speed
             marks.full_speed = unit("speed", config, self.physical).text(full_speed)
         marks.update()
         drawn = (scene.picture, self.field, self.physical, self.box.viewRect())
@@ -88,19 +76,13 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self._drawn = drawn
             self._draw_picture(scene.picture, config)
 
-    @property
-    def is_dragging(self) -> bool:
-        return self.box.dragged_spot is not None
-
-    def pixel_of(self, spot: int) -> QPoint:
-        return self.mapFromScene(self.box.mapViewToScene(QPointF(*self.marks.positions[spot])))
-
     def _draw_picture(self, picture: Picture | None, config: Config) -> None:
-        name = "camera" if picture and "camera" in picture.layers else self.field
+        name = self.field
+        self.flow.setPen(_FLOW_PENS[name == "camera"])
         values = _values(picture, name) if picture else None
         self.image.setVisible(values is not None)
         self.flow.setPath(flow_path(picture, self.box.viewRect()) if picture else QPainterPath())
-        self.outlines.setPath(window_path(picture) if picture else QPainterPath())
+        self.outlines.setPath(outline_path(picture) if picture else QPainterPath())
         if picture is None or values is None:
             self._legend = ()
             self.bar.show_scale(None, (0.0, 1.0), "")
@@ -123,55 +105,11 @@ class InterfaceView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self.image.setColorMap(colours)
             self.bar.show_scale(colours, levels, shown.title(title))
 
-    def _point(self, position: QPointF) -> None:
-        spot = self.marks.spot_at(self.box.mapSceneToView(position))
-        shape = Qt.CursorShape.ArrowCursor if spot is None else Qt.CursorShape.PointingHandCursor
-        self.viewport().setCursor(shape)
-        if spot is not None:
-            self.pointed.emit(spot)
 
-
-class _Box(pg.ViewBox):  # type: ignore[misc]
-    def __init__(self, view: InterfaceView, draggable: bool) -> None:
-        super().__init__(lockAspect=True, enableMenu=False)
-        self.setBackgroundColor("#0d1119")
-        self.disableAutoRange()
-        self._view, self._draggable = view, draggable
-        self.dragged_spot: int | None = None
-
-    def mouseClickEvent(self, event: Any) -> None:
-        spot = self._view.marks.spot_at(self.mapSceneToView(event.scenePos()))
-        if event.button() == Qt.MouseButton.LeftButton:
-            event.accept()
-            if spot is not None:
-                self._view.clicked.emit(spot)
-            elif event.double():
-                self._view.frame()
-
-    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if event.isStart() and self._draggable:
-            self.dragged_spot = self._view.marks.spot_at(
-                self.mapSceneToView(event.buttonDownScenePos())
-            )
-        if self.dragged_spot is None:
-            super().mouseDragEvent(event, axis)
-            return
-        event.accept()
-        point = self.mapSceneToView(event.scenePos())
-        self._view.dragged.emit(self.dragged_spot, point.x(), point.y())
-        if event.isFinish():
-            self.dragged_spot = None
-
-
-class _Lines(QGraphicsPathItem):
-    def __init__(self, colour: Any) -> None:
-        super().__init__()
-        self.setPen(pg.mkPen(colour))
-
-    def paint(self, painter: QPainter | None, *rest: Any) -> None:  # type: ignore[override]
-        assert painter is not None
-        painter.setRenderHint(QPainter.Antialiasing)
-        super().paint(painter, *rest)
+def fields_of(picture: Picture | None) -> list[str]:
+    """The keys of FIELDS that a picture can show."""
+    layers = set(picture.layers if picture else ())
+    return [name for name in FIELDS if ("velocity_x" if name == "speed" else name) in layers]
 
 
 def _values(picture: Picture, name: str) -> NDArray[np.float32] | None:

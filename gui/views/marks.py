@@ -28,7 +28,11 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
         self.held: list[int] = []
         #: Sensed velocities, as a share of `full_speed`.
         self.shares: Floats | None = None
+        #: Their uncertainties likewise, NaN where there is none.
+        self.spreads: Floats | None = None
         self.full_speed = ""
+        #: Rings, for a picture in which the light itself should be seen.
+        self.is_hollow = False
         self.length_unit = Unit()
         self.chosen: int | None = None
         self._gap = math.inf
@@ -70,8 +74,12 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
                 colour = theme.OUTWARD_ARROW if share > 0 else theme.INWARD_ARROW
                 tail, length = centres[spot] + along * radius, min(abs(share), 1.2) * arrow_px
                 _arrow(painter, tail, along, length, min(radius / 3.5, 3.0), colour)
+                if self.spreads is not None and math.isfinite(self.spreads[spot]):
+                    _error_bar(painter, tail + along * length, along, self.spreads[spot] * arrow_px)
         for spot, centre in enumerate(centres):
-            self._paint_spot(painter, spot, centre, radius)
+            (self._paint_ring if self.is_hollow else self._paint_spot)(
+                painter, spot, centre, radius
+            )
         self._paint_scales(painter, frame, size, arrow_px)
 
     def _radius_px(self, pixel_size: float) -> float:
@@ -99,6 +107,21 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
             painter.setPen(QColor("#1c1a08" if is_lit else "white"))
             text = "?" if self.lit is None else str(spot + 1)
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+    def _paint_ring(self, painter: QPainter, spot: int, centre: QPointF, radius: float) -> None:
+        is_lit = self.lit is not None and spot + 1 in self.lit
+        colour = theme.UNKNOWN if self.lit is None else theme.ON if is_lit else theme.OUTWARD_ARROW
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        for pen in (QPen(QColor("#0b0e13"), 4.5), QPen(QColor(colour), 2)):
+            painter.setPen(pen)
+            painter.drawEllipse(centre, radius, radius)
+        tag = QRectF(centre.x() + 0.7 * radius, centre.y() - 0.7 * radius - 16, 18, 16)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(colour))
+        painter.drawRoundedRect(tag, 4, 4)
+        painter.setFont(_font(11, bold=True))
+        painter.setPen(QColor("#0b0e13"))
+        painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, str(spot + 1))
 
     def _paint_scales(self, painter: QPainter, frame: QRectF, size: float, arrow_px: float) -> None:
         painter.fillRect(frame.adjusted(0, frame.height() - 26, 0, 0), QColor(11, 14, 19, 215))
@@ -141,10 +164,10 @@ def flow_path(picture: Picture, view: QRectF) -> QPainterPath:
     return pg.arrayToQPath(points.real, points.imag, connect="pairs")
 
 
-def window_path(picture: Picture) -> QPainterPath:
-    """The outlines of a camera's correlation windows."""
+def outline_path(picture: Picture) -> QPainterPath:
+    """The outlines of a camera's correlation windows, or of what a fitted flow leaves out."""
     path = QPainterPath()
-    for corners in picture.windows:
+    for corners in (*picture.windows, *picture.masks):
         path.addPolygon(QPolygonF([QPointF(*corner) for corner in corners]))
         path.closeSubpath()
     return path
@@ -162,6 +185,13 @@ def _arrow(
     painter.drawPolygon(
         QPolygonF([*side, tail + along * length, neck - wing, neck - across, tail - across])
     )
+
+
+def _error_bar(painter: QPainter, middle: QPointF, along: QPointF, half: float) -> None:
+    across, reach = QPointF(-along.y(), along.x()) * 4, along * min(half, 200.0)
+    caps = [QLineF(end - across, end + across) for end in (middle - reach, middle + reach)]
+    painter.setPen(QPen(QColor("white"), 1.2))
+    painter.drawLines([QLineF(middle - reach, middle + reach), *caps])
 
 
 def _font(size_px: int, bold: bool = False) -> QFont:

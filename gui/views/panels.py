@@ -2,17 +2,20 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import (
     QGridLayout,
+    QLabel,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QSizePolicy,
     QVBoxLayout,
+    QWidget,
 )
 
 from ...controller import Status
@@ -25,56 +28,63 @@ from .. import theme
 from ..forms.fields import Field
 from ..forms.schema import keys_of
 from ..units import Unit, physical_text
+from .lights import DeviceList
 
 LOG_LINES = 500
 
 _EVENT_COLOURS = {"fault": theme.MISTAKE, "notice": theme.WARNING, "note": theme.TEXT}
 
 
-class HealthPanel(theme.Card):
-    def __init__(self) -> None:
-        super().__init__("Loop")
-        names = ("rate", "real time", "latency", "99 % within", "overruns", "last sample")
-        self.figures = {name: theme.label("–", "figure") for name in names}
-        self.devices = theme.label("", "muted", wrap=True)
-        grid = QGridLayout()
+class Figures(QWidget):
+    """Numbers under their names, two in a row."""
+
+    def __init__(self, *names: str) -> None:
+        super().__init__()
+        self._labels = {name: theme.label("–", "figure") for name in names}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(1)
-        for place, (name, figure) in enumerate(self.figures.items()):
+        for place, (name, figure) in enumerate(self._labels.items()):
             row, column = divmod(place, 2)
             grid.addWidget(theme.label(name, "hint"), 3 * row, column)
             grid.addWidget(figure, 3 * row + 1, column)
             grid.setRowMinimumHeight(3 * row + 2, 3)
             grid.setColumnStretch(column, 1)
-        self.body.addLayout(grid)
+            figure.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+
+    def __getitem__(self, name: str) -> QLabel:
+        return self._labels[name]
+
+    def show_texts(self, texts: dict[str, str], flaws: Mapping[str, object] | None = None) -> None:
+        """A figure without a text gets a dash, and one with a flaw is coloured."""
+        for name, figure in self._labels.items():
+            figure.setText(texts.get(name) or "–")
+            style = f"color: {theme.WARNING}" if flaws and flaws.get(name) else ""
+            if style != figure.styleSheet():
+                figure.setStyleSheet(style)
+
+
+class HealthPanel(theme.Card):
+    def __init__(self) -> None:
+        super().__init__("Loop")
+        names = ("rate", "real time", "latency", "99 % within", "overruns", "last sample")
+        self.figures, self.devices = Figures(*names), DeviceList()
+        self.body.addWidget(self.figures)
         self.body.addWidget(self.devices)
 
     def show_status(self, status: Status | None) -> None:
         """None means that nothing is known."""
         known = status or Status()
         texts = {
-            "rate": f"{known.rate_hz:,.0f} Hz" if known.rate_hz else "–",
-            "real time": f"{known.speed:.2f} ×" if known.rate_hz else "–",
+            "rate": f"{known.rate_hz:,.0f} Hz" if known.rate_hz else "",
+            "real time": f"{known.speed:.2f} ×" if known.rate_hz else "",
             "latency": _duration(known.latency_s),
             "99 % within": _duration(known.latency_p99_s),
-            "overruns": f"{known.overruns:,}" if known.folder else "–",
+            "overruns": f"{known.overruns:,}" if known.folder else "",
             "last sample": _duration(known.age_s if known.state != "idle" else None, " ago"),
         }
-        warnings = {"overruns": known.overruns, "last sample": known.stale}
-        for name, figure in self.figures.items():
-            figure.setText(texts[name])
-            style = f"color: {theme.WARNING}" if warnings.get(name) else ""
-            if style != figure.styleSheet():
-                figure.setStyleSheet(style)
-        by_state: dict[str, list[str]] = {}
-        for name, state in known.devices.items():
-            by_state.setdefault(state, []).append(name)
-        lines = [f"{name}: {state}" for name, state in known.devices.items()]
-        if len(lines) > 5:  # a laser for each of many spots
-            lines = [
-                f"{', '.join(names) if len(names) < 4 else f'{len(names)} devices'}: {state}"
-                for state, names in by_state.items()
-            ]
-        self.devices.setText("\n".join(lines) if status else "devices: unknown")
+        self.figures.show_texts(texts, {"overruns": known.overruns, "last sample": known.stale})
+        self.devices.show_status(status)
 
 
 class RulePanel(theme.Card):
@@ -197,7 +207,7 @@ class LogPanel(theme.Card):
 
 def _duration(seconds: float | None, suffix: str = "") -> str:
     if seconds is None:
-        return "–"
+        return ""
     if seconds >= 1:
         return f"{seconds:,.0f} s{suffix}"
     return f"{seconds * 1e3:.{2 if seconds < 0.01 and not suffix else 0}f} ms{suffix}"

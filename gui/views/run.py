@@ -1,16 +1,19 @@
 """The interface beside its timeline: what the monitor and a recorded run both show."""
 
+import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
-from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QSplitter, QWidget
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QSplitter, QWidget
 
 from .. import theme
 from ..units import unit
-from .interface import FIELDS, InterfaceView
+from .interface import FIELDS, InterfaceView, fields_of
 from .scene import Scene
 from .timeline import Timeline
 from .trace import Level
 
+#: The sensor's figures are means over this many samples, or they could not be read.
+STEADY_SAMPLES = 100
 SPANS = (2.5, 5.0, 10.0, 20.0, 40.0)
 
 
@@ -20,8 +23,11 @@ class RunView(QWidget):
         self.view, self.timeline = InterfaceView(), Timeline()
         self.field, self.span = theme.Choice(), theme.Choice()
         self.hint = theme.label(hint, "hint", wrap=True)
-        for name, title in FIELDS.items():
-            self.field.addItem(title, name)
+        self.sensing = theme.label("", "hint")
+        self.sensing.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self._fields: list[str] = []
+        self.field.setSizeAdjustPolicy(QComboBox.AdjustToContents)
+        self.field.hide()
         self.span.setSizeAdjustPolicy(QComboBox.AdjustToContents)
         policy = self.field.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
@@ -33,6 +39,7 @@ class RunView(QWidget):
         above.body.addWidget(self.hint)
         against_time = theme.Card("Fingerprints", self.span)
         against_time.body.addWidget(self.timeline, 1)
+        against_time.body.addWidget(self.sensing)
         splitter = QSplitter()
         splitter.setHandleWidth(8)
         splitter.setChildrenCollapsible(False)
@@ -44,14 +51,14 @@ class RunView(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(splitter)
         self.veil = Veil(self)
-        self.field.currentIndexChanged.connect(self.redraw)
+        self.field.activated.connect(self.redraw)
         self.span.activated.connect(self.redraw)
         self.view.pointed.connect(self._choose)
         self.view.box.sigTransformChanged.connect(self._redraw_view)
 
     def begin(self, scene: Scene, longer_spans: tuple[float, ...] = ()) -> None:
         """Start on another run."""
-        self._scene = scene
+        self._scene, self._fields = scene, []
         self.span.clear()
         for span in (*SPANS, *longer_spans):
             self.span.addItem("", span)
@@ -76,6 +83,7 @@ class RunView(QWidget):
         if self._scene:
             self.timeline.span = self.span.currentData()
             self.timeline.draw(self._scene)
+            self.sensing.setText(_sensing(self._scene, self.view.physical))
             self._redraw_view()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
@@ -83,16 +91,38 @@ class RunView(QWidget):
 
     def _redraw_view(self) -> None:
         if self._scene:
-            picture = self._scene.picture
-            has_choice = picture is not None and "density_b" in picture.layers
-            self.field.setVisible(has_choice)
-            self.view.field = self.field.currentData() if has_choice else "speed"  # as from PIV
+            self._offer_fields(fields_of(self._scene.picture))
+            self.view.field = self.field.currentData() or "speed"
             self.view.draw(self._scene, self.timeline.speed_level.value)
+
+    def _offer_fields(self, names: list[str]) -> None:
+        """The list only grows within a run, since an invalid frame has no fitted flow."""
+        if set(names) - set(self._fields):
+            chosen, self._fields = self.field.currentData(), names
+            self.field.clear()
+            for name in names:
+                self.field.addItem(FIELDS[name], name)
+            self.field.setCurrentIndex(names.index(chosen) if chosen in names else 0)
+        self.field.setVisible(len(self._fields) > 1)
 
     def _choose(self, spot: int) -> None:
         if spot != self.view.marks.chosen:
             self.timeline.chosen = self.view.marks.chosen = spot
             self.redraw()
+
+
+def _sensing(scene: Scene, physical: bool) -> str:
+    """How well the flow has been fitted lately, if it is fitted."""
+    recent = scene.samples[-STEADY_SAMPLES:]
+    if "misfit" not in (recent.dtype.names or ()):
+        return ""
+    if not len(valid := recent[np.isfinite(recent["misfit"])]):
+        return "No frame has given a flow lately."
+    speed = unit("speed", scene.config, physical)
+    spread = speed.text(float(valid["uncertainties"].mean()), ".2g")
+    drift = speed.text(float(np.hypot(*valid["drift"].mean(axis=0))), ".2g")
+    misfit = f"{valid['misfit'].mean():.2f} (1 is a good fit)"
+    return f"Uncertainty σ {spread}   ·   drift {drift}   ·   misfit {misfit}"
 
 
 class Veil(QWidget):

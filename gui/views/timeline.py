@@ -6,14 +6,17 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PyQt5.QtCore import QRectF, Qt
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QGraphicsPathItem
 
 from ...core.geometry import Floats
 from .. import theme
 from ..units import Unit, unit
 from .scene import Scene
-from .trace import Level, between, columns, outline
+from .trace import Level, between, columns, outline, uncertainties
 
 CURVE_POINTS = 600
+BAND_POINTS = 300
 AXIS_WIDTH_PX = 50
 
 _LIGHT_COLOURS = theme.lookup_table(theme.OFF, theme.ON)
@@ -38,6 +41,11 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.curves = [self._add_curve() for _ in theme.CURVES]
         self.threshold = self._add_curve()
         self.threshold.setPen(pg.mkPen("white", dash=[5, 3]))
+        #: One standard deviation on either side of the chosen spot's curve.
+        self.band = QGraphicsPathItem()
+        self.band.setPen(pg.mkPen(None))
+        self.band.setZValue(-2)
+        self.plots[2].addItem(self.band, ignoreBounds=True)
         zero = pg.InfiniteLine(0, angle=0, pen=pg.mkPen(theme.LINE))
         zero.setZValue(-1)
         self.plots[2].addItem(zero)
@@ -53,12 +61,14 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.chosen = min(self.chosen, scene.config.spots.count - 1)
         is_common = self._draw_curves(shown, scene.margins(shown), time_unit, speed_unit)
         self._draw_fingerprints(shown, time_unit)
+        has_band = self._draw_band(shown, time_unit, speed_unit)
         labels = (
             scene.config.spots.count,
             time_unit,
             speed_unit,
             self.speed_level.value,
             is_common,
+            has_band,
         )
         if (*labels, self.chosen) != self._labelled:
             self._labelled = (*labels, self.chosen)
@@ -80,6 +90,17 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             steps = np.nan_to_num(values.T.clip(0, 1) * 254 + 0.5, nan=255).astype(np.uint8)
             image.setImage(colours.take(steps, axis=0), levels=None, autoLevels=False)
             image.setRect(start, 0.5, length, len(steps))
+
+    def _draw_band(self, shown: NDArray[np.void], time_unit: Unit, speed_unit: Unit) -> bool:
+        shown = shown[:: len(shown) // BAND_POINTS + 1]
+        middle, spread = shown["velocities"][:, self.chosen], uncertainties(shown)[:, self.chosen]
+        known = np.isfinite(middle + spread)
+        time, low, high = shown["time"][known], (middle - spread)[known], (middle + spread)[known]
+        around = np.r_[time, time[::-1]], np.r_[low, high[::-1]]
+        self.band.setPath(
+            pg.arrayToQPath(around[0] * time_unit.factor, around[1] * speed_unit.factor)
+        )
+        return bool(known.any())
 
     def _draw_curves(
         self, shown: NDArray[np.void], margins: Floats, time_unit: Unit, speed_unit: Unit
@@ -106,7 +127,13 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         return is_common
 
     def _label(
-        self, spots: int, time_unit: Unit, speed_unit: Unit, level: float, is_common: bool | None
+        self,
+        spots: int,
+        time_unit: Unit,
+        speed_unit: Unit,
+        level: float,
+        is_common: bool | None,
+        has_band: bool,
     ) -> None:
         step = 1 if spots <= 10 else 2 if spots <= 16 else 4 if spots <= 32 else 8
         ticks = [(spot, str(spot)) for spot in sorted({1, *range(step, spots + 1, step)})]
@@ -132,6 +159,11 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         if is_common is not None:
             whose = "" if is_common else f" of {self.chosen + 1}"
             keys.append(_key("white", f"threshold{whose}", "╌"))
+        if has_band:
+            shade = QColor(colours[2 if is_crowd else self.chosen])
+            keys.append(_key(shade.name(), f"±σ of {self.chosen + 1}", "▒"))
+            shade.setAlpha(90)
+            self.band.setBrush(shade)
         limit = f"±{speed_unit.text(level, '.2g')}" if level else ""
         titles = (
             ["Light", _key(theme.ON, "on"), _key("#3f68cf", "off")],

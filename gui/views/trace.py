@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.geometry import Floats, from_mask
-from ...core.wire.requests import live_dtype
+from ...core.wire.requests import live_dtype, quality_dtype
 
 HISTORY_SAMPLES = 40_000
 #: Room to append in, so that old samples are dropped now and then and not each frame.
@@ -27,22 +27,33 @@ class Columns(NamedTuple):
 class History:
     """The newest live samples, in memory of a fixed size."""
 
-    def __init__(self, spots: int) -> None:
-        self._rows = np.zeros(HISTORY_SAMPLES + SLACK_SAMPLES, live_dtype(spots))
+    def __init__(self, spots: int, has_quality: bool = False) -> None:
+        fields = live_dtype(spots).descr + (quality_dtype(spots).descr if has_quality else [])
+        self._rows = np.zeros(HISTORY_SAMPLES + SLACK_SAMPLES, fields)
         self._count = 0
 
     @property
     def samples(self) -> NDArray[np.void]:
         return self._rows[: self._count]
 
-    def extend(self, rows: NDArray[np.void]) -> None:
+    def extend(self, rows: NDArray[np.void], quality: NDArray[np.void] | None = None) -> None:
         rows = rows[-HISTORY_SAMPLES:]
         if self._count + len(rows) > len(self._rows):
             kept = HISTORY_SAMPLES - len(rows)
             self._rows[:kept] = self._rows[self._count - kept : self._count]
             self._count = kept
-        self._rows[self._count : self._count + len(rows)] = rows
+        new = self._rows[self._count : self._count + len(rows)]
+        for name in new.dtype.names or ():
+            source = rows if name in (rows.dtype.names or ()) else quality
+            new[name] = np.nan if source is None else source[name][-HISTORY_SAMPLES:]
         self._count += len(rows)
+
+
+def uncertainties(samples: NDArray[np.void]) -> Floats:
+    """One standard deviation of each velocity, or NaN if the sensor gives none."""
+    if "uncertainties" in (samples.dtype.names or ()):
+        return samples["uncertainties"].astype(float)
+    return np.broadcast_to(np.nan, samples["velocities"].shape)
 
 
 def count_until(samples: NDArray[np.void], time: float) -> int:

@@ -151,7 +151,7 @@ def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
     shown, figures = window.monitor.run_view, window.monitor.health.figures
     until(lambda: window.monitor.picture and window.monitor.picture.time > 1)
     until(lambda: figures["rate"].text().endswith("Hz") and figures["latency"].text()[-1] == "s")
-    assert "gate: armed" in window.monitor.health.devices.text()
+    assert ("gate", "armed", "on") in window.monitor.health.devices.lines
     click(window.bar.pause)
     until_state(window, "paused")
     until(lambda: len(window.monitor.history.samples) == client.status().samples)
@@ -214,6 +214,31 @@ def test_a_camera_shows_with_its_correlation_windows(window, daemon, client):
     until(lambda: view.bar.title == "camera brightness")
     assert len(view.outlines.path().toSubpathPolygons()) == 2
     assert view.image.image.shape == window.monitor.picture.layers["camera"].array().shape
+
+
+def test_a_fitted_flow_shows_with_its_uncertainty_live_and_recorded(window, daemon, client):
+    changes = {"record.fields": 0.4, "control.duration": 0.9, "control.timeout_s": 120}
+    client.load("tracer-rig", changes)
+    attach(window, daemon)
+    until_state(window, "armed")
+    click(window.bar.start)
+    until(lambda: client.status().outcome == "completed")
+    run = open_run(client.status().folder)
+    until(lambda: window.monitor.picture and len(window.monitor.history.samples) == len(run.time))
+    spread = run.uncertainties[np.isfinite(run.misfit)]
+
+    for shown in (window.monitor.run_view, window.review.run_view):
+        view, timeline = shown.view, shown.timeline
+        until(lambda: f"σ {spread.mean():.2g}" in shown.sensing.text())  # noqa: B023
+        assert view.bar.title == "camera brightness" and not view.flow.path().isEmpty()
+        assert len(view.outlines.path().toSubpathPolygons()) == 6, "the glare that is left out"
+        assert np.allclose(view.marks.spreads * timeline.speed_level.value, spread[-1])
+        band = timeline.band.path()
+        width = band.elementAt(band.elementCount() - 1).y - band.elementAt(0).y
+        assert width == pytest.approx(2 * spread[0, 0])
+        choose(shown.field, "Speed")
+        assert view.bar.title == "speed"
+        click(window.review_button)
 
 
 def test_the_death_of_its_own_controller_is_named(window, board):
