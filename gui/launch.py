@@ -14,6 +14,7 @@ from ..core.runs.reader import open_run
 from ..core.runs.schema import RUN_FILE
 from ..core.wire.sockets import require_reachable
 from ..drivers.qt import start_application
+from ..drivers.rig_set import RigSet
 
 if TYPE_CHECKING:
     from .window import Window
@@ -79,4 +80,6 @@ def _show(
     finally:
         sys.excepthook = sys.__excepthook__
         window.session.close()
+    if window.session.has_had_own:
+        RigSet(runs).require_dark()
     return window

@@ -41,6 +41,7 @@ class Session(QObject):
         super().__init__()
         self.runs = runs
         self.own: EmbeddedDaemon | None = None
+        self.has_had_own = False
         #: The address of the daemon that we are attached to, if it is not our own.
         self.address = ""
         self.last_error: PhotoloopError | None = None
@@ -106,7 +107,7 @@ class Session(QObject):
         """Start a daemon of our own, unless we have one or are attached."""
         if self._line is None or self.has_died:
             self.close()
-            self.own = EmbeddedDaemon(self.runs, first_folder)
+            self.own, self.has_had_own = EmbeddedDaemon(self.runs, first_folder), True
             self._line = _Line(self.own.address, None)
 
     def send(self, *steps: Action) -> None:
