@@ -3,6 +3,7 @@
 import math
 
 from ..core.config import Config
+from ..core.config.light import PROJECTORS
 from ..core.errors import BadInput
 from ..core.system.ports import latency_cure
 from .gates import firmata, protocol
@@ -34,7 +35,7 @@ def shuttered_rate(gate: Rate, shutter_hz: float) -> Rate:
 
 
 def nominal_rate(config: Config) -> Rate | None:
-    """The gate's top rate as far as the configuration tells, or None for a lab's own gate."""
+    """The gate's top rate as far as the configuration tells, or None if it must be asked."""
     light = config.light
     firmware = (protocol.FIRMWARE_RATE_HZ, "our firmware says so")
     rates: dict[str, Rate] = {
@@ -61,13 +62,27 @@ def require_capacity(gate: Gate, config: Config) -> None:
         )
 
 
-def require_plain_spots(config: Config) -> None:
-    """A real gate switches equal spots on and off, and no more."""
-    if config.light.gate != "emulated":
-        for feature, key in config.spots.demands.items():
+def require_drawable(config: Config, is_projector: bool = False) -> None:
+    """Fixed beams switch equal spots on and off, and no more. A projector has one wavelength.
+
+    Whether a serial port has a projector's bridge behind it shows only once it is open.
+    """
+    light, demands = config.light, config.spots.demands
+    if light.gate == "emulated":
+        return
+    if light.gate in PROJECTORS and not light.dmd.calibration:
+        raise BadInput(
+            f'light.dmd.calibration: the gate "{light.gate}" needs one; '
+            "photoloop commission measures it"
+        )
+    if min(light.dmd.levels or [1]) < 1:
+        demands["strengths"] = "light.dmd.levels"
+    for feature, key in demands.items():
+        can_be_drawn = feature != "second wavelength"
+        if not (can_be_drawn and (is_projector or light.gate in PROJECTORS)):
             raise BadInput(
-                f'{key} asks for {feature}, which the gate "{config.light.gate}" cannot give; '
-                'only "emulated" can'
+                f'{key} asks for {feature}, which the gate "{light.gate}" cannot give; '
+                f'only "emulated" can{", or a projector" * can_be_drawn}'
             )
 
 

@@ -1,12 +1,14 @@
 """From the names in a configuration to gates: ours, and those that a lab has installed."""
 
 from ..core.config import Config
+from ..core.config.light import PROJECTORS
 from ..core.errors import Fault, PhotoloopError
 from ..core.system.processes import Child
 from .gates import firmata, protocol
 from .gates.base import Cancelled, Gate
 from .gates.serial_gate import WATCHDOG_MS, ChildGate, SerialGate
 from .plugins import installed_driver
+from .projectors.gate import ProjectorGate
 
 GATE_GROUP = "photoloop.gates"
 #: No laser hangs on the emulated board, so a long watchdog is free and rides out a busy machine.
@@ -28,13 +30,8 @@ def open_gate(config: Config, cancelled: Cancelled) -> Gate:
     if light.gate == "emulated":
         board = Child("emulated board", "photoloop.drivers.gates.emulator")
         return ChildGate(board, light.watchdog_ms or EMULATED_WATCHDOG_MS, cancelled)
-    if light.gate == "dmd":
-        arguments = [str(light.dmd.calibration), light.dmd.screen or ""]
-        module = "photoloop.drivers.projectors.display"
-        bridge = Child("DMD bridge", module, arguments, outlives_parent=True)
-        gate = ChildGate(bridge, watchdog_ms, cancelled)
-        gate.lights_when_closed = True
-        return gate
+    if light.gate in PROJECTORS:
+        return ProjectorGate(light, cancelled)
     if light.gate == "serial":
         return SerialGate(port, watchdog_ms, light.baud or protocol.BAUD, cancelled)
     if light.gate == "firmata":

@@ -3,15 +3,16 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..core.config import Config
-from ..core.errors import BadInput, Fault, PhotoloopError
+from ..core.errors import Fault, PhotoloopError
 from . import limits
 from .custody import Custody
 from .gates.base import Cancelled, never, require_wanted
 from .gates.held import HeldGate
 from .lasers.base import LaserState
+from .projectors.placer import Placer
 from .supervisor import LightState
 
 #: This many slow acknowledgements in a row are the link's doing, and not a busy moment.
@@ -27,6 +28,7 @@ class Rig:
 
     Long waits poll `cancelled`, and raise Stopped once it is true. `enlist` is told of the
     devices before the first is opened. `halt` and what does no I/O are for any thread.
+    For light `by_hand`, a projector needs no calibration, and is told of no spots yet.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Rig:
         cancelled: Cancelled = never,
         owner: str = "",
         enlist: Callable[[Custody], None] = lambda custody: None,
+        by_hand: bool = False,
     ) -> None:
         #: What the user should know. It grows while arming and in mid-run, and never shrinks.
         self.notices: list[str] = []
@@ -47,7 +50,9 @@ class Rig:
         self._fed_s = 0.0
         self._slow_s = limits.slow_s(config)
         self._slow_trips_s: list[float] = []
-        limits.require_plain_spots(config)
+        self._by_hand = by_hand
+        if not by_hand:  # a serial port may yet turn out to have a projector behind it
+            limits.require_drawable(config, is_projector=config.light.gate == "serial")
         self._custody = Custody(config, owner, self.notices)
         enlist(self._custody)
         try:
@@ -75,8 +80,11 @@ class Rig:
             rate = limits.shuttered_rate((gate.top_rate_hz, gate.rate_limit), gates[1].top_rate_hz)
             gate.top_rate_hz, gate.rate_limit = rate
         limits.require_capacity(gate, config)
-        if gate.draws_spots:
-            gate.place(limits.discs(config))
+        #: (columns, rows) of a projector, or None for fixed beams.
+        self.mirrors = gate.bridge_mirrors
+        self._placer = Placer(gate, config, self._cancelled, self._by_hand)
+        if not self._by_hand:
+            self._placer.follow(config)
         if gate.draws_spots and not self._shutter:
             self.notices.append(
                 "a DMD that loses its picture is not dark, and no board gates the laser; "
@@ -145,16 +153,19 @@ class Rig:
 
     def relayout(self, config: Config) -> None:
         """Follow a change of [spots] or of the pace, or raise BadInput and change nothing."""
-        limits.require_plain_spots(config)
         limits.require_capacity(self._gate, config)
-        if self._is_real:
-            if (config.spots.strengths != self._config.spots.strengths).any():
-                raise BadInput("spots.strength cannot change in mid-run, since no laser follows it")
-            if limits.discs(config) != limits.discs(self._config):
-                self._gate.place(limits.discs(config))
+        self._placer.follow(config, self._armed)
         if math.isfinite(self._slow_s):
             self._slow_s = limits.slow_s(config)
         self._config = config
+
+    def move_to(self, time: float) -> None:
+        """Moving spots go to their places at this time of the run, with the next `show`."""
+        self._placer.move_to(time)
+
+    def place_pixels(self, discs: Sequence[Sequence[float]]) -> None:
+        """Until the next `relayout`, a mask lights these discs of (column, row, radius)."""
+        self._placer.place_pixels(discs)
 
     def halt(self) -> None:
         """Send everything "off" at once. Until the next `arm`, `show` raises Stopped."""

@@ -64,7 +64,7 @@ def _grid_warnings(config: Config) -> Iterator[Mistake]:
 
 def device_warnings(config: Config) -> Iterator[Mistake]:
     try:
-        limits.require_plain_spots(config)
+        limits.require_drawable(config)
     except BadInput as refusal:
         yield Mistake("light.gate", f"the run would be refused: {refusal}")
     rate, period_s = limits.nominal_rate(config), limits.period_s(config)

@@ -51,20 +51,21 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _targets(arguments: argparse.Namespace) -> None:
     from ...drivers.projectors.display.targets import hold, show_targets
-    from ...drivers.projectors.display.window import MirrorWindow
+    from ...drivers.projectors.display.window import MirrorScreen
 
-    window = MirrorWindow(arguments.screen)
+    screen = MirrorScreen(arguments.screen, closable=True)
     print("# Fill in where each dot lies on the interface. The first two are the largest.")
-    rows = [f",,{column},{row}" for column, row in show_targets(window)]
+    rows = [f",,{column},{row}" for column, row in show_targets(screen)]
     print("x_um,y_um,column,row", *rows, sep="\n", flush=True)
     _report("the dots are lit; Ctrl-C ends it")
-    hold(window, TARGETS_S)
+    hold(screen, TARGETS_S)
 
 
 def _serve(arguments: argparse.Namespace) -> None:
     from ...core.calibration import Calibration
     from ...drivers.port import Link, Port
-    from ...drivers.projectors.display.bridge import Bridge
+    from ...drivers.projectors.bridge import Bridge
+    from ...drivers.projectors.display.window import MirrorScreen
     from ...drivers.virtual_port import port_for_others
 
     def open_link() -> Link:
@@ -72,10 +73,10 @@ def _serve(arguments: argparse.Namespace) -> None:
 
     calibration = Calibration.load(arguments.calibration)
     link = open_link()
-    bridge = Bridge(calibration, arguments.screen)
-    window = bridge.window
-    columns, rows = window.mirrors
-    print(f"screen {window.screen_name}: {columns}x{rows} at {window.refresh_hz} Hz")
+    screen = MirrorScreen(arguments.screen, closable=True)
+    bridge = Bridge(screen, calibration)
+    columns, rows = screen.mirrors
+    print(f"screen {screen.name}: {columns}x{rows} at {screen.refresh_hz} Hz")
     print(f"calibration: {calibration.describe()}")
     print(f"listening on {link.name}", flush=True)
     bridge.serve_for_ever(link, open_link, _report)

@@ -57,6 +57,7 @@ class Ticker:
             # A mask that the gate has acknowledged already need not keep the plant waiting.
             if is_unchanged := decided == rig.lit and plant.lockstep:
                 self._answer(plant, measured.time, decided)
+            rig.move_to(measured.time)
             lit = rig.show(decided)
         except Exception:
             if policy.decisions > decisions:  # keep the sample that led to the fault

@@ -11,7 +11,9 @@ from ..system.paths import EXAMPLE_PORT
 from .lasers import Baud, Label, LaserSettings, Options, PortName, driver_name
 from .section import ANY_CASE, Count, Location, Mistake, Number, Section
 
-GATES = ("emulated", "serial", "firmata", "dmd")
+GATES = ("emulated", "serial", "firmata", "dmd", "micro-manager")
+#: The gates whose bridge the controller starts by itself.
+PROJECTORS = ("dmd", "micro-manager")
 #: Pins of an Arduino that must never drive a laser.
 RESERVED_PINS = {0: "the serial line", 1: "the serial line", 13: "flashed at every boot"}
 
@@ -27,16 +29,33 @@ class Dmd(Section):
     screen: Label | None = Field(
         None, description="name or number of the DMD's display; by default the one extra screen"
     )
+    levels: tuple[Annotated[Number, Field(gt=0, le=1)], ...] | None = Field(
+        None, description="share of each spot's mirrors that is used, to even out the spots"
+    )
+    path: Location | None = Field(
+        None, description="Micro-Manager's .cfg file with the modulator; it may be the camera's"
+    )
+    device: Label | None = Field(
+        None, description="label of the modulator in that file; by default the file's own choice"
+    )
+    on_value: Annotated[Count, Field(ge=1, le=255)] | None = Field(
+        None, description="pixel value that switches a mirror on: 255, or 1 for a Mosaic3"
+    )
+    trigger: tuple[str, Label] | None = Field(
+        None, description='["property", "value"] to set after each picture, if it needs that'
+    )
 
 
 class LightSettings(Section):
     gate: Annotated[str, ANY_CASE, driver_name(*GATES)] = Field(
-        "emulated", description='"emulated", "serial", "firmata", "dmd", or a lab\'s own driver'
+        "emulated",
+        description='"emulated", "serial", "firmata", "dmd", "micro-manager", or a lab\'s driver',
     )
     port: PortName | None = Field(None, description="serial port of the gate")
     baud: Baud | None = Field(None, description="speed of that port: 500000, or 57600 for Firmata")
     watchdog_ms: Annotated[Count, Field(ge=10, le=10_000)] | None = Field(
-        None, description="silence after which the gate goes dark: 100, or 2000 if emulated"
+        None,
+        description="silence until the gate goes dark: 100; 500 for a modulator; 2000 if emulated",
     )
     pins: (
         Annotated[tuple[Annotated[Count, Field(ge=0, le=127)], ...], Field(max_length=MAX_SPOTS)]
@@ -60,6 +79,7 @@ class LightSettings(Section):
     def mistakes(self, spots: int) -> Iterator[Mistake]:
         found = [
             *self._gate_flaws(),
+            *self._projector_flaws(spots),
             *self._pin_flaws(spots),
             *self._laser_flaws(spots),
         ]
@@ -70,10 +90,8 @@ class LightSettings(Section):
     def _gate_flaws(self) -> Iterator[tuple[str, str]]:
         if self.gate in ("serial", "firmata") and not self.port:
             yield "port", f'the gate "{self.gate}" needs one, such as "{EXAMPLE_PORT}"'
-        if self.gate in ("emulated", "dmd") and self.port:
+        if self.gate in ("emulated", *PROJECTORS) and self.port:
             yield "port", f'is not used by the gate "{self.gate}"; did you mean gate = "serial"?'
-        if self.gate == "dmd" and not self.dmd.calibration:
-            yield "dmd.calibration", 'the gate "dmd" needs one; see photoloop dmd --help'
         if self.gate == "firmata" and self.watchdog_ms and not self.shutter_port:
             yield "watchdog_ms", 'Firmata has no watchdog; the gate "serial" has one'
         if self.options and self.gate in GATES:
@@ -83,10 +101,16 @@ class LightSettings(Section):
         elif self.shutter_port and self.shutter_port == self.port:
             yield "shutter_port", "is the gate's own port"
 
+    def _projector_flaws(self, spots: int) -> Iterator[tuple[str, str]]:
+        if self.gate == "micro-manager" and not self.dmd.path:
+            yield "dmd.path", 'the gate "micro-manager" needs a Micro-Manager .cfg file'
+        if self.dmd.levels is not None and len(self.dmd.levels) != spots:
+            yield "dmd.levels", f"has {len(self.dmd.levels)} entries for {spots} spots"
+
     def _pin_flaws(self, spots: int) -> Iterator[tuple[str, str]]:
         if self.pins is None:
             return
-        if self.gate in ("serial", "dmd"):
+        if self.gate in ("serial", *PROJECTORS):
             yield "pins", f'the gate "{self.gate}" has no choice of pins'
         elif len(self.pins) < spots:
             yield "pins", f"names {len(self.pins)} pins for {spots} spots"
@@ -100,8 +124,8 @@ class LightSettings(Section):
         count = len(self.lasers)
         if count and self.gate == "emulated":
             yield "lasers", 'real lasers need a real gate, and light.gate is "emulated"'
-        if count not in (0, 1, spots) or (count > 1 and self.gate == "dmd"):
-            each = "" if self.gate == "dmd" else f", or one for each of the {spots}"
+        if count not in (0, 1, spots) or (count > 1 and self.gate in PROJECTORS):
+            each = "" if self.gate in PROJECTORS else f", or one for each of the {spots}"
             yield "lasers", f"there are {count}; give one for all spots{each}"
         for number, laser in enumerate(self.lasers, start=1):
             for key, message in (*laser.flaws(), *self._wiring_flaws(number, laser)):
@@ -110,7 +134,7 @@ class LightSettings(Section):
     def _wiring_flaws(self, number: int, laser: LaserSettings) -> Iterator[tuple[str, str]]:
         if laser.modulation == "continuous" and len(self.lasers) > 1:
             yield "modulation", 'must be "ttl" with a laser for each spot, or all would stay lit'
-        if laser.modulation == "ttl" and self.gate == "dmd" and not self.shutter_port:
+        if laser.modulation == "ttl" and self.gate in PROJECTORS and not self.shutter_port:
             yield "modulation", 'a DMD has no TTL output; set light.shutter_port, or "continuous"'
         if not laser.port:
             return

@@ -1,14 +1,13 @@
 """Any camera that Micro-Manager drives, through pymmcore-plus."""
 
 import contextlib
-import os
 import re
 import threading
 import time
-from pathlib import Path
 
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
+from ..micromanager import Hardware, load_for_camera, new_core
 from .base import CameraInfo, Frame, LiveCamera, seconds
 from .timing import SteadyClock
 
@@ -18,19 +17,14 @@ IDLE_S = 0.0005
 class MicroManager(LiveCamera):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        os.environ.setdefault("PYMM_LOG_FILE", "none")
-        try:
-            from pymmcore_plus import CMMCorePlus
-        except ImportError:
-            message = "Micro-Manager needs an extra: pip install 'photoloop[micro-manager]'"
-            raise BadInput(message) from None
-        self._core, self._number, self._count = CMMCorePlus(), -1, -1
+        hardware = None if config.piv.camera == "demo" else Hardware(config.piv.path, "piv.path")
+        self._core, self._number, self._count = new_core(hardware), -1, -1
         self._clock = SteadyClock(self.notices)
         self._shutter, self._opens_at_start = "", False
         #: Held while the acquisition is stopped on purpose.
         self._acquiring = threading.Lock()
         try:
-            self._load(config)
+            self._load(config, hardware)
             self._take_shutter(config.piv.shutter)
             self._configure(config)
             self.info, self.exposure_s = self._describe(), self._core.getExposure() / 1e3
@@ -120,7 +114,8 @@ class MicroManager(LiveCamera):
         }
 
         def stated(*keys: str) -> str:
-            return next((core.getProperty(camera, names[key]) for key in keys if key in names), "")
+            values = (core.getProperty(camera, names[key]) for key in keys if key in names)
+            return str(next(values, ""))
 
         model = stated("cameraname", "cameramodel", "model") or core.getDeviceName(camera)
         serial = stated("serialnumber", "cameraserialnumber", "cameraid")
@@ -130,15 +125,13 @@ class MicroManager(LiveCamera):
         region = left * across, top * down, width * across, height * down
         return CameraInfo(model, serial, core.getImageBitDepth(), region, (across, down))
 
-    def _load(self, config: Config) -> None:
+    def _load(self, config: Config, hardware: Hardware | None) -> None:
         core, piv = self._core, config.piv
-        if piv.camera == "demo":
+        if hardware is None:
             core.loadDevice("demo", "DemoCamera", "DCam")
             core.initializeDevice("demo")
-        elif Path(piv.path or "").is_file():
-            core.loadSystemConfiguration(piv.path or "")
         else:
-            raise BadInput(f"piv.path: there is no file {piv.path}")
+            load_for_camera(core, hardware, config)
         if piv.camera:
             if piv.camera not in core.getLoadedDevices():
                 raise BadInput(f"piv.camera: {piv.path} has no device {piv.camera}")

@@ -42,6 +42,8 @@ class Gate(ABC):
     lights_when_closed: bool = False
     #: Whether it can put its spots anywhere, with `place`.
     draws_spots: bool = False
+    #: (columns, rows) of the projector, if this is our own bridge to one. It takes `tell_bridge`.
+    bridge_mirrors: tuple[int, int] | None = None
     #: What the user should know before the light goes on.
     notices: tuple[str, ...] = ()
 
@@ -70,3 +72,7 @@ class Gate(ABC):
     def place(self, discs: Sequence[tuple[float, float, float]]) -> None:
         """Move all spots at once, each to (x, y, radius) in µm, or raise BadInput and move none."""
         raise BadInput(f"{self.description} cannot move its spots")
+
+    def tell_bridge(self, frames: Sequence[tuple[int, int]]) -> int:
+        """Pass on the gate protocol's frames for drawing, and return the last reply's payload."""
+        raise BadInput(f"{self.description} is not a projector")

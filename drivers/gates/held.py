@@ -28,3 +28,6 @@ class HeldGate(Gate):
 
     def place(self, discs: Sequence[tuple[float, float, float]]) -> None:
         self._call("place", discs)
+
+    def tell_bridge(self, frames: Sequence[tuple[int, int]]) -> int:
+        return self._call("tell_bridge", frames)

@@ -8,8 +8,11 @@ So one lost or added byte always breaks the length, and one changed byte always 
 
 import functools
 from binascii import crc_hqx
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
+
+from ...core.errors import BadInput
 
 PROTOCOL_VERSION = 1
 BAUD = 500_000
@@ -22,10 +25,17 @@ SEQUENCES = 128
 MASK_BITS = 64
 #: In IDENTITY: the device draws its spots, and must be told where.
 DRAWS_SPOTS = 1 << 32
+#: In IDENTITY: it also takes SIZE, STYLE, PICTURE and DATA, and all kinds of APPLY.
+DRAWS_FIGURES = 1 << 33
 #: PLACE counts lengths in sixteenths of a micrometre.
 STEPS_PER_UM = 16
 MAX_COORDINATE_UM = 500_000
 MAX_RADIUS_UM = 4000
+FULL_LEVEL = 0xFFFF
+MAX_PICTURES = 255
+MAX_PICTURE_SIDE = 512
+#: DATA carries this many bytes, and counts its frames in the 14 bits above them.
+DATA_BYTES = 7
 
 
 class Kind(IntEnum):
@@ -36,20 +46,35 @@ class Kind(IntEnum):
     SET = 0x82  # payload: the mask; obeyed only while armed
     DARK = 0x83  # darkens and disarms
     PLACE = 0x84  # payload: a Disc, kept until APPLY
-    APPLY = 0x85  # payload: the number of spots; answered by APPLIED
+    APPLY = 0x85  # payload: the number of spots, an Apply << 8; answered by APPLIED
+    SIZE = 0x86  # answered by MIRRORS
+    STYLE = 0x87  # payload: a Style, for this spot's later PLACEs
+    PICTURE = 0x88  # payload: its number from 1, columns << 8, rows << 24; DATA follows
+    DATA = 0x89  # payload: the next bytes of that picture
     IDENTITY = 0xC0  # payload: version, channels << 8, top rate in Hz << 16, DRAWS_SPOTS
     STATUS = 0xC1  # payload: the outputs, state << 64
     APPLIED = 0xC2  # payload: 0, or the number of a spot that does not fit
+    MIRRORS = 0xC3  # payload: columns, rows << 16
 
 
 class BoardState(IntEnum):
-    """The board's state. In all but ARMED its outputs are dark, and stay so until ARM."""
+    """The board's state. Only ARM leads to ARMED. All others but NO_DISPLAY mean dark."""
 
     BOOTED = 0
     ARMED = 1
     DISARMED = 2
     WATCHDOG = 3
     INTERLOCK = 4
+    STOP_KEY = 5
+    NO_DISPLAY = 6
+
+
+class Apply(IntEnum):
+    """When the spots that were placed take effect."""
+
+    NOW = 0
+    AT_NEXT_SET = 1  # one picture instead of two, for spots that move at every tick
+    TRY = 2  # never: only say whether they fit
 
 
 class GateFrame(NamedTuple):
@@ -66,7 +91,18 @@ class Disc(NamedTuple):
     radius_um: float
 
 
+class Style(NamedTuple):
+    """The share of a spot's mirrors in use, its picture or 0, and whether PLACE is in pixels."""
+
+    level: float = 1.0
+    picture: int = 0
+    in_pixels: bool = False
+
+
 def pack_disc(index: int, disc: Disc) -> int:
+    is_near = abs(disc.x_um) <= MAX_COORDINATE_UM and abs(disc.y_um) <= MAX_COORDINATE_UM
+    if not (is_near and 0 <= disc.radius_um <= MAX_RADIUS_UM):
+        raise BadInput(f"spot {index + 1} is too large or too far out for a DMD")
     x, y, radius = (round(length * STEPS_PER_UM) for length in disc)
     return index | (x + 2**23) << 6 | (y + 2**23) << 30 | radius << 54
 
@@ -74,6 +110,31 @@ def pack_disc(index: int, disc: Disc) -> int:
 def unpack_disc(payload: int) -> tuple[int, Disc]:
     x, y = ((payload >> shift & 2**24 - 1) - 2**23 for shift in (6, 30))
     return payload & 63, Disc(x / STEPS_PER_UM, y / STEPS_PER_UM, (payload >> 54) / STEPS_PER_UM)
+
+
+def pack_style(index: int, style: Style) -> int:
+    if not 0 <= style.level <= 1:
+        raise BadInput(f"the level of spot {index + 1} must be from 0 to 1")
+    level = round(style.level * FULL_LEVEL)
+    return index | level << 6 | style.picture << 22 | style.in_pixels << 30
+
+
+def unpack_style(payload: int) -> tuple[int, Style]:
+    level = (payload >> 6 & FULL_LEVEL) / FULL_LEVEL
+    return payload & 63, Style(level, payload >> 22 & 0xFF, bool(payload >> 30 & 1))
+
+
+def pack_data(data: bytes) -> Iterator[int]:
+    for count, start in enumerate(range(0, len(data), DATA_BYTES)):
+        piece = int.from_bytes(data[start : start + DATA_BYTES], "little")
+        yield piece | count % 2**14 << 8 * DATA_BYTES
+
+
+def unpack_data(payload: int, bytes_so_far: int) -> bytes:
+    """The frame's bytes, or none unless it is the next frame."""
+    count, piece = divmod(payload, 1 << 8 * DATA_BYTES)
+    is_next = count == bytes_so_far // DATA_BYTES % 2**14
+    return piece.to_bytes(DATA_BYTES, "little") if is_next else b""
 
 
 # The same few frames recur, once in every round of the sequence numbers.

@@ -27,6 +27,7 @@ _CAUSES: dict[int, str] = {
     BoardState.DISARMED: "was disarmed",
     BoardState.WATCHDOG: "went dark, because its watchdog heard nothing for {watchdog_ms} ms",
     BoardState.INTERLOCK: "went dark, because its interlock is open",
+    BoardState.STOP_KEY: "went dark, because its window got F12, Escape or a request to close",
 }
 
 
@@ -76,7 +77,10 @@ class SerialGate(Gate):
     def dark(self) -> None:
         # Even if this fails, `close` need not wait again: the watchdog has tripped by then.
         self._may_be_lit = False
-        if self._ask(Kind.DARK) & _OUTPUTS:
+        status = self._ask(Kind.DARK)
+        if status >> MASK_BITS == BoardState.NO_DISPLAY:
+            raise Fault(self._lost_display())
+        if status & _OUTPUTS:
             raise Fault(f"{self._name} reports spots lit after being darkened")
 
     def close(self) -> None:
@@ -88,13 +92,17 @@ class SerialGate(Gate):
     def place(self, discs: Sequence[tuple[float, float, float]]) -> None:
         if not self.draws_spots:
             super().place(discs)
-        for index, (x_um, y_um, radius_um) in enumerate(discs):
-            too_far = max(abs(x_um), abs(y_um)) > protocol.MAX_COORDINATE_UM
-            if too_far or radius_um > protocol.MAX_RADIUS_UM:
-                raise BadInput(f"spot {index + 1} is too large or too far out for a DMD")
-            self._ask(Kind.PLACE, protocol.pack_disc(index, protocol.Disc(x_um, y_um, radius_um)))
+        for index, disc in enumerate(discs):
+            self._ask(Kind.PLACE, protocol.pack_disc(index, protocol.Disc(*disc)))
         if misfit := self._ask(Kind.APPLY, len(discs), Kind.APPLIED):
             raise BadInput(f"spot {misfit} does not fit on the DMD, by its calibration")
+
+    def tell_bridge(self, frames: Sequence[tuple[int, int]]) -> int:
+        answer = 0
+        for kind, payload in frames:
+            reply = Kind.APPLIED if kind == Kind.APPLY else Kind.STATUS
+            answer = self._ask(Kind(kind), payload, reply)
+        return answer
 
     def _identify(self) -> None:
         deadline_s = time.perf_counter() + BOOT_TIMEOUT_S
@@ -110,6 +118,9 @@ class SerialGate(Gate):
             )
         self.top_rate_hz = identity >> 16 & 0xFFFF
         self.draws_spots = bool(identity & protocol.DRAWS_SPOTS)
+        if identity & protocol.DRAWS_FIGURES:
+            size = self._ask(Kind.SIZE, 0, Kind.MIRRORS)
+            self.bridge_mirrors = size & 0xFFFF, size >> 16 & 0xFFFF
         if self.draws_spots:
             self.description = f"the DMD bridge on {self._port.name}"
             self.rate_limit = "its display refreshes at that rate"
@@ -117,8 +128,13 @@ class SerialGate(Gate):
             self.description = f"the gate board on {self._port.name}"
             self.rate_limit = "its firmware says so"
 
+    def _lost_display(self) -> str:
+        return f"{self._name} has lost its display"
+
     def _armed_outputs(self, status: int) -> int:
         state = status >> MASK_BITS
+        if state == BoardState.NO_DISPLAY:
+            raise Fault(self._lost_display())
         if state != BoardState.ARMED:
             cause = _CAUSES.get(state, f"is in the unknown state {state}")
             raise Fault(f"{self._name} {cause.format(watchdog_ms=self._watchdog_ms)}")

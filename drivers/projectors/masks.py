@@ -1,87 +1,113 @@
-"""The DMD bridge without its window: which mirrors make a spot, and the protocol's far end."""
+"""Which mirrors make a spot."""
 
+import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
 
 from ...core.calibration import Calibration
-from ..gates.board import Board
-from ..gates.protocol import (
-    DRAWS_SPOTS,
-    MASK_BITS,
-    BoardState,
-    Disc,
-    GateFrame,
-    Kind,
-    encode,
-    unpack_disc,
-)
+from ...core.geometry import Bools, Floats
+from ..gates.protocol import Disc
+
+#: The map from mirrors to a picture is taken as bilinear over squares of this side.
+MESH_PX = 32
+DITHER_SIDE = 16
+#: For discs that are given in pixels.
+IDENTITY = Calibration.fit([[0, 0], [1, 0], [0, 1]], [[0, 0], [1, 0], [0, 1]])
+
+_ANGLES = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+# Its corners stand out so far that its sides enclose the unit circle.
+_RIM = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / np.cos(_ANGLES[1] / 2)
+_FRAME = _RIM / np.abs(_RIM).max(axis=1, keepdims=True)
+
+Box = tuple[slice, slice]
 
 
-class Span(NamedTuple):
-    """Neighbouring mirrors in one row."""
+class Shape(NamedTuple):
+    """The rows and columns around a spot, and which of the mirrors in them are on."""
 
-    row: int
-    column: int
-    length: int
+    box: Box
+    on: Bools
 
 
-def spans_of(disc: Disc, calibration: Calibration, size: tuple[int, int]) -> list[Span] | None:
-    """The mirrors whose centres lie in the disc, or else the nearest one.
+def disc_shape(
+    disc: Disc, level: float, calibration: Calibration, size: tuple[int, int]
+) -> Shape | None:
+    """The mirrors whose centres lie in the disc, or else the nearest one, thinned to `level`.
 
     None if the disc leaves a display of `size`, which is (columns, rows).
     """
     centre_um = np.array(disc[:2])
-    centre = calibration.to_pixels(centre_um)
-    reach = disc.radius_um * np.linalg.norm(calibration.matrix, axis=1)
-    if (centre - reach < -0.5).any() or (centre + reach >= np.array(size) - 0.5).any():
+    if not (box := _box_around(centre_um + disc.radius_um * _RIM, calibration, size)):
         return None
-    first, last = np.floor(np.array([centre - reach, centre + reach]) + 0.5).astype(int)
-    columns, rows = np.arange(first[0], last[0] + 1), np.arange(first[1], last[1] + 1)
-    offsets_um = calibration.to_interface(np.stack(np.meshgrid(columns, rows), -1)) - centre_um
+    pixels = np.stack(np.mgrid[box][::-1], axis=-1)
+    squares = ((calibration.to_interface(pixels) - centre_um) ** 2).sum(axis=-1)
     # The margin keeps a mirror exactly on the rim from hanging on the fit's rounding errors.
-    inside = (offsets_um**2).sum(axis=-1) <= disc.radius_um**2 + 1e-6
-    spans = [
-        Span(int(row), int(columns[line.argmax()]), int(line.sum()))
-        for row, line in zip(rows, inside, strict=True)
-        if line.any()
+    inside = squares <= max(disc.radius_um**2 + 1e-6, squares.min())
+    return _dithered(box, inside * level)
+
+
+def picture_shape(
+    disc: Disc, level: float, picture: Image.Image, calibration: Calibration, size: tuple[int, int]
+) -> Shape | None:
+    """The same for an upright picture of bytes, which is as wide as the disc."""
+    centre_um = np.array(disc[:2])
+    half_um = max(disc.radius_um, 1e-3) * np.array([1, picture.height / picture.width])
+    if not (box := _box_around(centre_um + half_um * _FRAME, calibration, size)):
+        return None
+    height, width = (side.stop - side.start for side in box)
+    # Averaged down to the mirrors' own pitch, so that fine lines keep their share of the light.
+    if (shrink := max(picture.size) / max(width, height)) > 1:
+        smaller = [max(1, round(side / shrink)) for side in picture.size]
+        picture = picture.resize((smaller[0], smaller[1]), Image.Resampling.BOX)
+    xs, ys = ([*range(0, length, MESH_PX), length] for length in (width, height))
+    nodes = np.stack(np.meshgrid(xs, ys), axis=-1) + np.array([box[1].start, box[0].start]) - 0.5
+    shares = (calibration.to_interface(nodes) - centre_um) / half_um * (1, -1)
+    corners = (shares + 1) / 2 * picture.size
+    mesh = [
+        (
+            (xs[i], ys[j], xs[i + 1], ys[j + 1]),
+            corners[[j, j + 1, j + 1, j], [i, i, i + 1, i + 1]].ravel().tolist(),
+        )
+        for j, i in itertools.product(range(len(ys) - 1), range(len(xs) - 1))
     ]
-    column, row = np.floor(centre + 0.5).astype(int).tolist()
-    return spans or [Span(row, column, 1)]
+    warped = picture.transform(
+        (width, height), Image.Transform.MESH, mesh, Image.Resampling.BILINEAR
+    )
+    return _dithered(box, np.asarray(warped) * (level / 255))
 
 
-class DrawingBoard(Board):
-    """A gate whose outputs are spots on a display, placed by the host."""
+def _box_around(outline_um: Floats, calibration: Calibration, size: tuple[int, int]) -> Box | None:
+    outline = calibration.to_pixels(outline_um)
+    if not ((outline >= -0.5) & (outline < np.array(size) - 0.5)).all():
+        return None
+    # Far outside the measured field, a distorted map may fold back onto the display.
+    if not np.abs(calibration.to_interface(outline[0]) - outline_um[0]).max() < 1.0:
+        return None
+    first, last = np.floor(np.array([outline.min(axis=0), outline.max(axis=0)]) + 0.5).astype(int)
+    return slice(int(first[1]), int(last[1]) + 1), slice(int(first[0]), int(last[0]) + 1)
 
-    def __init__(self, calibration: Calibration, size: tuple[int, int], refresh_hz: int) -> None:
-        super().__init__(MASK_BITS, refresh_hz)
-        #: The mirrors of each spot. A new list replaces it whenever they change.
-        self.shapes: list[list[Span]] = []
-        self._identity |= DRAWS_SPOTS
-        self._channels = 0
-        self._calibration, self._size = calibration, size
-        self._staged: dict[int, list[Span] | None] = {}
 
-    def _obey(self, frame: GateFrame, now_s: float) -> bytes:
-        kind, sequence, payload = frame
-        if kind == Kind.HELLO:  # a new host, whose spots are not known yet
-            self._staged, self.shapes, self._channels = {}, [], 0
-        if kind not in (Kind.PLACE, Kind.APPLY):
-            return super()._obey(frame, now_s)
-        if self.state == BoardState.ARMED:
-            self.deadline_s = now_s + self._watchdog_s
-        if kind == Kind.APPLY:
-            return encode(Kind.APPLIED, sequence, self._apply(min(payload, MASK_BITS)))
-        index, disc = unpack_disc(payload)
-        self._staged[index] = spans_of(disc, self._calibration, self._size)
-        return self._status(sequence)
+def _dithered(box: Box, wanted: Floats) -> Shape:
+    """A mirror is on or off, so grey is a share of them, evenly spread. The sum is kept."""
+    on = wanted > 0
+    count = max(round(float(wanted.sum())), 1)
+    if count < on.sum():
+        rows, columns = (np.arange(side.start, side.stop) % DITHER_SIDE for side in box)
+        ranks = _thresholds()[np.ix_(rows, columns)][on] / wanted[on]
+        chosen = np.zeros(len(ranks), bool)
+        chosen[np.argpartition(ranks, count)[:count]] = True
+        on[on.copy()] = chosen
+    return Shape(box, on)
 
-    def _apply(self, count: int) -> int:
-        shapes = []
-        for index in range(count):
-            if not (shape := self._staged.get(index)):
-                return index + 1
-            shapes.append(shape)
-        self.shapes, self._channels = shapes, count
-        self.outputs &= (1 << count) - 1
-        return 0
+
+@functools.cache
+def _thresholds() -> NDArray[np.float64]:
+    """Bayer's order, in which each next mirror is far from those before it."""
+    order = np.zeros((1, 1))
+    while len(order) < DITHER_SIDE:
+        order = np.block([[4 * order, 4 * order + 2], [4 * order + 3, 4 * order + 1]])
+    return order + 0.5

@@ -1,17 +1,14 @@
 """A spot's pattern of light, from a picture."""
 
-import warnings
-
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 from scipy import ndimage
 
 from ...core.config.spots import SpotImage
 from ...core.errors import BadInput
 from ...core.geometry import Floats
+from ...core.pictures import read_brightness
 from .grid import Grid, Indices
-
-MAX_PIXELS = 50_000_000
 
 
 class Pattern:
@@ -19,7 +16,7 @@ class Pattern:
 
     def __init__(self, image: SpotImage, spacing: float) -> None:
         self._file = image.file
-        brightness = _brightness(image.file)
+        brightness = read_brightness(image.file)
         self.size = image.width * np.array([1, brightness.height / brightness.width])
         # Down to half a cell by averaging, so that fine lines keep their share of the light.
         columns, rows = np.clip(np.ceil(2 * self.size / spacing), 1, 4096).astype(int)
@@ -35,17 +32,3 @@ class Pattern:
         if not light.sum() > 0:
             raise BadInput(f"spots.images: {self._file} is black, or too small for the grid")
         return cells[light > 0], light[light > 0] / light.sum()
-
-
-def _brightness(file: str) -> Image.Image:
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(file) as opened:
-            if opened.width * opened.height > MAX_PIXELS:
-                raise ValueError(f"it has more than the limit of {MAX_PIXELS:,} pixels")
-            picture = ImageOps.exif_transpose(opened)
-            if picture.has_transparency_data:  # what is transparent is dark
-                black = Image.new("RGBA", picture.size, "black")
-                picture = Image.alpha_composite(black, picture.convert("RGBA"))
-            return picture.convert("F")
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        raise BadInput(f"spots.images: cannot read {file} as a picture: {error}") from error

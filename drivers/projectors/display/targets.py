@@ -2,31 +2,31 @@
 
 import time
 
-from PyQt5.QtGui import QRegion
+import numpy as np
 
-from .window import MirrorWindow
+from .window import MirrorScreen
 
 #: The first dot is twice the size of the others, and the second half as large again. That tells
 #: the corners apart when the optics turn or mirror the picture.
 HALF_SIDES_PX = (8, 6, *[4] * 7)
 
 
-def show_targets(window: MirrorWindow) -> list[tuple[int, int]]:
+def show_targets(screen: MirrorScreen) -> list[tuple[int, int]]:
     """Light a grid of three by three squares, and return their (column, row)."""
-    columns, rows = window.mirrors
+    columns, rows = screen.mirrors
     step = min(columns, rows) // 4
     centres = [
         (columns // 2 + i * step, rows // 2 + j * step) for j in (-1, 0, 1) for i in (-1, 0, 1)
     ]
-    lit = QRegion()
+    on = np.zeros((rows, columns), bool)
     for (column, row), half in zip(centres, HALF_SIDES_PX, strict=True):
-        lit = lit.united(QRegion(column - half, row - half, 2 * half + 1, 2 * half + 1))
-    window.light(lit)
+        on[row - half : row + half + 1, column - half : column + half + 1] = True
+    screen.show(on, [(slice(0, rows), slice(0, columns))])
     return centres
 
 
-def hold(window: MirrorWindow, seconds: float) -> None:
+def hold(screen: MirrorScreen, seconds: float) -> None:
     """Keep the picture until the time is up or the window is closed."""
     deadline_s = time.perf_counter() + seconds
-    while window.is_intact() and time.perf_counter() < deadline_s:
+    while screen.is_intact() and time.perf_counter() < deadline_s:
         time.sleep(0.05)

@@ -2,17 +2,22 @@
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 
+import numpy as np
+from PyQt5 import sip
 from PyQt5.QtCore import QRect, Qt
-from PyQt5.QtGui import QKeyEvent, QPainter, QPaintEvent, QRegion, QScreen
+from PyQt5.QtGui import QCloseEvent, QImage, QKeyEvent, QPainter, QPaintEvent, QRegion, QScreen
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from ....core.errors import BadInput, Fault
+from ....core.geometry import Bools
 from ...qt import start_application
-from ..masks import Span
+from ..masks import Box
 
 SHOW_TIMEOUT_S = 10.0
+#: Short, since the host gets no answer meanwhile.
+RESTORE_TIMEOUT_S = 0.1
 _SCALING = (
     "QT_AUTO_SCREEN_SCALE_FACTOR",
     "QT_ENABLE_HIGHDPI_SCALING",
@@ -21,70 +26,117 @@ _SCALING = (
 )
 
 
-def region_of(spans: Iterable[Span]) -> QRegion:
-    """`spans` must run from top to bottom."""
-    region = QRegion()
-    region.setRects([QRect(span.column, span.row, span.length, 1) for span in spans])
-    return region
+class MirrorScreen:
+    """A DMD that is plugged in as a monitor. It is the bridge's `Display`.
 
+    Escape closes a `closable` one. The other kind stays, since the desktop would light every
+    mirror, and it leaves the keyboard to the window that has the emergency stop.
+    """
 
-class MirrorWindow(QWidget):
-    """Shown once made. Escape closes it, and so does losing the screen."""
-
-    def __init__(self, screen_name: str | None) -> None:
+    def __init__(self, screen_name: str | None, closable: bool = False) -> None:
         self._application = _application()
-        super().__init__()
-        screen = self._screen = _choose(self._application.screens(), screen_name)
+        screen = _choose(self._application.screens(), screen_name)
         if screen.devicePixelRatio() != 1:
             raise BadInput(f"the screen {screen.name()} is scaled; set its scale to 100 %")
-        self.screen_name = screen.name()
+        self.name = screen.name()
         self.mirrors = (screen.size().width(), screen.size().height())
         self.refresh_hz = round(screen.refreshRate()) or 60
-        self._lit = QRegion()
-        self.setWindowTitle("photoloop DMD")
-        self.setWindowFlags(Qt.WindowType.FramelessWindowHint)
-        self.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
-        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.setCursor(Qt.CursorShape.BlankCursor)
-        self.setGeometry(screen.geometry())
-        self.showFullScreen()
-        deadline_s = time.perf_counter() + SHOW_TIMEOUT_S
-        while not self.is_intact():
-            if time.perf_counter() > deadline_s:
-                raise Fault(f"the window cannot cover the screen {self.screen_name}")
-            time.sleep(0.01)
-        self.repaint()
+        self.model = f"{screen.manufacturer()} {screen.model()}".strip() or f"screen {self.name}"
+        self._closable = closable
+        self._window = _Cover(screen, closable)
+        self._await_window(SHOW_TIMEOUT_S)
+
+    def show(self, on: Bools, changed: Sequence[Box]) -> None:
+        region = QRegion()
+        for rows, columns in changed:
+            self._window.grey[rows, columns] = on[rows, columns] * np.uint8(255)
+            width, height = columns.stop - columns.start, rows.stop - rows.start
+            region = region.united(QRect(columns.start, rows.start, width, height))
+        self._window.repaint(region)
+
+    def attend(self) -> bool:
+        if not self.is_intact():
+            raise Fault("the DMD's window was closed or hidden, or its screen has changed")
+        asked, self._window.stop_asked = self._window.stop_asked, False
+        return asked
+
+    def restore(self) -> None:
+        window, screen = self._window, self._screen()
+        window.grey[:] = 0
+        window.repaint()
+        if screen is None:  # Qt has moved it to the operator's screen
+            window.hide()
+        elif not window.is_over(screen):
+            self._window = _Cover(screen, self._closable)
+            window.hide()
+        self._await_window(RESTORE_TIMEOUT_S)
+
+    def close(self) -> None:
+        self._window.hide()
 
     def is_intact(self) -> bool:
         """Handle the window's events, and say whether it still covers its screen one to one."""
         self._application.processEvents()
-        handle = self.windowHandle()
-        return bool(
-            self._screen in self._application.screens()
-            and self.isVisible()
-            and handle
-            and handle.isExposed()
-            and self.geometry() == self._screen.geometry()
-            and (self.width(), self.height()) == self.mirrors
-        )
+        window, screen = self._window, self._screen()
+        is_same_size = (window.width(), window.height()) == self.mirrors
+        return screen is not None and window.is_over(screen) and is_same_size
 
-    def light(self, region: QRegion) -> None:
-        """Make `region` white and the rest black, before returning."""
-        changed, self._lit = region.xored(self._lit), region
-        if not changed.isEmpty():
-            self.repaint(changed)
+    def _screen(self) -> QScreen | None:
+        """By name, since a screen that is plugged in again is a new object."""
+        return next((s for s in self._application.screens() if s.name() == self.name), None)
+
+    def _await_window(self, timeout_s: float) -> None:
+        deadline_s = time.perf_counter() + timeout_s
+        while not self.is_intact():
+            if time.perf_counter() > deadline_s:
+                raise Fault(f"the window cannot cover the screen {self.name}")
+            time.sleep(0.01)
+        self._window.repaint()
+
+
+class _Cover(QWidget):
+    def __init__(self, screen: QScreen, closable: bool) -> None:
+        super().__init__()
+        self.stop_asked, self._closable = False, closable
+        columns, rows = screen.size().width(), screen.size().height()
+        #: What is painted. Each row of a QImage starts at a multiple of four bytes.
+        self.grey = np.zeros((rows, columns + -columns % 4), np.uint8)
+        memory, stride = sip.voidptr(self.grey.ctypes.data), self.grey.strides[0]
+        self._image = QImage(memory, columns, rows, stride, QImage.Format_Grayscale8)
+        self.setWindowTitle("photoloop DMD")
+        self.setWindowFlags(Qt.WindowType.FramelessWindowHint)
+        self.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
+        self.setWindowFlag(Qt.WindowType.WindowDoesNotAcceptFocus, not closable)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        self.setCursor(Qt.CursorShape.BlankCursor)
+        self.setGeometry(screen.geometry())
+        self.setWindowState(Qt.WindowState.WindowFullScreen)
+        self.show()  # showFullScreen would take the keyboard
+
+    def is_over(self, screen: QScreen) -> bool:
+        handle = self.windowHandle()
+        is_shown = bool(self.isVisible() and handle and handle.isExposed())
+        return is_shown and self.geometry() == screen.geometry()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        assert event is not None
         painter = QPainter(self)
-        painter.fillRect(self.rect(), Qt.GlobalColor.black)
-        painter.setClipRegion(self._lit)
-        painter.fillRect(self.rect(), Qt.GlobalColor.white)
+        for part in event.region().rects():
+            painter.fillRect(part, Qt.GlobalColor.black)  # the screen may have grown
+            painter.drawImage(part.topLeft(), self._image, part)
         painter.end()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and event.key() == Qt.Key.Key_Escape:
             self.close()
+        elif event and event.key() == Qt.Key.Key_F12:
+            self.stop_asked = True
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        assert event is not None
+        self.stop_asked = True
+        event.setAccepted(self._closable)
 
 
 def _application() -> QApplication:

@@ -1,19 +1,19 @@
 """The DMD bridge under Xvfb, judged by the screen's pixels."""
 
 import signal
+import subprocess
 
 import numpy as np
 import pytest
 
+from photoloop.controller.loop.experiment import Experiment
 from photoloop.core import BadInput, Fault, load_config
-from photoloop.core.calibration import Calibration
 from photoloop.drivers.gates.protocol import Disc, Kind, Parser, encode, pack_disc
-from photoloop.drivers.projectors.masks import Span, spans_of
 from photoloop.drivers.virtual_port import port_for_others
 from support.command import photoloop, wait_for
+from support.daemon import LIT
 from support.dmd import WHITE, expected_picture, write_pairs
-
-IDENTITY = Calibration.fit([[0, 0], [1, 0], [0, 1]], [[0, 0], [1, 0], [0, 1]])
+from support.system import need_programs
 
 
 def shows(screen, picture):
@@ -45,6 +45,47 @@ def test_it_is_pixel_exact_and_follows_moved_spots(screen, open_rig, tmp_path):
     assert shows(screen, expected_picture(overlapping, 0b000110))
     rig.dark()
     assert shows(screen, expected_picture(config, 0))
+
+
+def test_a_run_moves_a_spot_and_its_window_neither_closes_nor_swallows_the_stop_key(
+    screen, tmp_path
+):
+    need_programs("xdotool", "xprop")
+    path = {"spot": 1, "points": [[0, 3]], "duration": 0.2, "repeat": False}
+    dmd = {"gate": "dmd", "dmd": {"calibration": write_pairs(tmp_path)}, "watchdog_ms": 10_000}
+    config = load_config({"light": dmd}, {**LIT, "spots.paths": [path]})
+    run = Experiment(config, tmp_path / "run")
+
+    def x11(*words):
+        return subprocess.run(words, capture_output=True, text=True, check=True).stdout.strip()
+
+    def until(condition):
+        wait_for(lambda: run.step() or condition())
+
+    try:
+        run.start()
+        until(lambda: run.time > 0.2)
+        positions = config.spots.layout_at(1.0).positions
+        assert shows(
+            screen, expected_picture(config.with_changes({"spots.positions": positions}), 3)
+        )
+
+        window = x11("xdotool", "search", "--name", "photoloop DMD")
+        assert "accepts input or input focus: False" in x11("xprop", "-id", window, "WM_HINTS")
+        x11("xdotool", "mousemove", "9", "9", "key", "F12")
+        until(lambda: run.state == "fault")
+        assert "F12" in run.cause and not screen.pixels().any()
+        x11("xdotool", "key", "Escape")
+        run.resume()
+        until(lambda: screen.pixels().any())
+        assert run.state == "running"
+
+        x11("xdotool", "windowunmap", window)
+        until(lambda: run.state == "fault")
+        assert "window was closed or hidden" in run.cause
+        wait_for(lambda: not screen.pixels().any())
+    finally:
+        run.finish()
 
 
 def test_the_command_goes_black_on_silence_and_serves_the_next_run(
@@ -116,10 +157,3 @@ def test_saving_reports_the_residual_and_overwrites_nothing(tmp_path):
     before = saved.read_bytes()
     assert "already exists" in photoloop("dmd", pairs, "--save", saved, status=2).stderr
     assert saved.read_bytes() == before
-
-
-def test_small_discs_by_hand():
-    assert spans_of(Disc(5, 5, 1), IDENTITY, (9, 9)) == [(4, 5, 1), (5, 4, 3), (6, 5, 1)]
-    assert spans_of(Disc(5.4, 2.6, 0), IDENTITY, (9, 9)) == [Span(3, 5, 1)]
-    assert spans_of(Disc(8, 5, 1), IDENTITY, (9, 9)) is None
-    assert spans_of(Disc(5, -1, 0), IDENTITY, (9, 9)) is None
