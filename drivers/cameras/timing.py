@@ -100,7 +100,7 @@ def _by_stamps(
             has_warned = True
             notices.append(
                 f"the times in {name} jump at frame {frame.ordinal + 1}, perhaps for a frame that "
-                "the camera dropped; there is no reading across such a jump"
+                "the camera missed; there is no reading across such a jump"
             )
         if (image := frame.read()) is not None:
             yield Frame(image, time_s, number, 0.0, frame.starts_anew or is_in_doubt)
@@ -138,10 +138,13 @@ def _usual_interval_s(numbers: NDArray[Any], stamps: NDArray[Any], is_counted: b
     is_even = len(usual) > 0.9 * len(steps) - 1 and usual.std() < 0.02 * typical_s
     if is_even or not (in_bursts or is_counted):
         return float(usual.mean())
-    # Frames that are far apart give the rate in spite of jitter.
-    earlier, later = np.triu_indices(len(stamps), 1)
-    slopes = (stamps[later] - stamps[earlier]) / (numbers[later] - numbers[earlier])
-    return float(np.median(slopes[slopes > 0]))
+    # Frames some way apart give the rate in spite of jitter, and seldom have a loss between them.
+    lags = range(1, max(5, len(stamps) // 4))
+    slopes = np.concatenate(
+        [(stamps[n:] - stamps[:-n]) / (numbers[n:] - numbers[:-n]) for n in lags]
+    )
+    low, high = np.quantile(slopes[slopes > 0], [0.25, 0.75], method="nearest")
+    return float(slopes[(low <= slopes) & (slopes <= high)].mean())
 
 
 def _with_gaps(

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -257,6 +258,24 @@ def test_basler_refuses_a_setting_by_name(tmp_path):
         piv_plant(basler(tmp_path, "Mono99"))
 
 
+@pytest.mark.parametrize("pixel_format", ["BayerRG8", "BayerGB12", "RGB8Packed"])
+def test_baslers_colour_formats_do_not_pass_for_grey(tmp_path, pixel_format):
+    with pytest.raises(BadInput, match=rf"sends colour \({pixel_format}\)"):
+        open_camera(piv_config(basler(tmp_path, pixel_format)))
+
+
+def test_a_basler_describes_itself_and_changes_its_exposure():
+    pytest.importorskip("pypylon")
+    settings = {"Width": 64, "Height": 32, "OffsetX": 8, "OffsetY": 4, "PixelFormat": "Mono12"}
+    piv = {"source": "basler", "camera": "emulated", "properties": list(settings.items())}
+    with closing(open_camera(piv_config(piv | CAMERA))) as camera:
+        assert camera.info[2:] == (12, (8, 4, 64, 32), (1, 1)) and all(camera.info[:2])
+        assert camera.set_exposure(0.003) == camera.exposure_s == pytest.approx(0.003)
+        assert camera.read(30).image.shape == (32, 64)
+        with pytest.raises(BadInput, match="cannot be"):
+            camera.set_exposure(1e9)
+
+
 def micro_manager(**keys):
     pytest.importorskip("pymmcore_plus")
     pytest.importorskip("mm_test_adapters")
@@ -283,6 +302,33 @@ def test_micro_managers_demo_camera(tmp_path):
         camera._core.stopSequenceAcquisition()
         with pytest.raises(Fault, match="camera has stopped"):
             wait_for(lambda: plant.poll(0.01) and False)
+
+
+def test_micro_manager_describes_its_camera_and_changes_its_exposure():
+    with closing(open_camera(piv_config(micro_manager(properties=[["Binning", 4]])))) as camera:
+        assert camera.info[2:] == (8, (0, 0, 512, 512), (4, 4)) and all(camera.info[:2])
+        taken = [camera.read(30)]
+        assert camera.set_exposure(0.002) == pytest.approx(0.002)
+        taken += [camera.read(30) for _ in range(30)]
+    assert (np.diff([(frame.time_s, frame.number) for frame in taken], axis=0) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("key", "states"), [(None, [False, True]), ("open", [True, True]), ("closed", [False, False])]
+)
+def test_micro_managers_shutter_opens_only_by_a_key_or_after_a_notice(tmp_path, key, states):
+    (tmp_path / "rig.cfg").write_text(
+        "Device,Cam,DemoCamera,DCam\nDevice,Lamp,DemoCamera,DShutter\nProperty,Core,Initialize,1\n"
+        "Property,Core,Camera,Cam\nProperty,Core,Shutter,Lamp\nProperty,Core,AutoShutter,1\n"
+    )
+    with piv_plant(
+        micro_manager(camera=None, path=str(tmp_path / "rig.cfg"), shutter=key)
+    ) as plant:
+        is_open = plant._camera._core.getShutterOpen
+        assert any('shutter "Lamp" opens' in notice for notice in plant.notices) == (key is None)
+        armed = is_open("Lamp")
+        next_reading(plant)
+        assert [armed, is_open("Lamp")] == states
 
 
 def test_micro_manager_refuses_a_setting_by_name():
