@@ -1,9 +1,9 @@
 """The real command, with real devices in its loop."""
 
 import itertools
-import signal
 
 import numpy as np
+import psutil
 import pytest
 import tomli_w
 
@@ -40,6 +40,7 @@ def while_running(process, condition):
     return wait_for(check, 150)
 
 
+@pytest.mark.wine
 def test_the_preset_closes_the_loop_through_the_firmware(gate_chip, tmp_path):
     chip = gate_chip()
     changes = {"light.port": chip.port, "light.watchdog_ms": 10_000, "control.duration": "2 s"}
@@ -59,23 +60,24 @@ def test_the_preset_closes_the_loop_through_the_firmware(gate_chip, tmp_path):
     assert len(recorded) > 4 and np.abs(run.velocities).max() > 0
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=lambda blow: blow.name)
+@pytest.mark.parametrize("blow", ["kill", "suspend"])
 def test_the_pins_drop_when_the_controller_dies_or_freezes(gate_chip, launch, rig_file, blow):
     chip = gate_chip()
     controller = launch("run", *rig_file(gate="serial", port=chip.port, watchdog_ms=WATCHDOG_MS))
     while_running(controller, lambda: chip.lit() == 0b11)
-    controller.send_signal(blow)
+    getattr(psutil.Process(controller.pid), blow)()
     wait_for(lambda: not chip.high)
     drop, seen = chip.changes[-1], len(chip.changes)
     # The last frame takes up to a millisecond to get in.
     assert 0 <= drop.time_us - drop.last_byte_us - 1000 * WATCHDOG_MS < 1000
-    if blow == signal.SIGSTOP:
-        controller.send_signal(signal.SIGCONT)
+    if blow == "suspend":
+        psutil.Process(controller.pid).resume()
         assert controller.wait(60) == 1
         assert "watchdog" in controller.stderr.read()
         assert len(chip.changes) == seen, "it must stay dark until it is armed again"
 
 
+@pytest.mark.wine
 def test_a_killed_controller_leaves_no_laser_or_firmata_pin_on(
     firmata_chip, kept, launch, rig_file
 ):

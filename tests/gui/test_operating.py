@@ -22,6 +22,7 @@ from support.daemon import (
     wait_for_samples,
 )
 from support.lasers import ObisModel, entry
+from support.system import KILLED
 from support.windows import (
     attach,
     choose,
@@ -247,7 +248,7 @@ def test_the_death_of_its_own_controller_is_named(window, board):
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
     window.session.own._child._process.kill()
-    until(lambda: "killed by SIGKILL" in window.monitor.run_view.veil.text)
+    until(lambda: KILLED in window.monitor.run_view.veil.text)
     wait_for(lambda: board.lit() == 0)
     assert window.bar.start.isEnabled()
 

@@ -9,6 +9,7 @@ from photoloop.core import open_run
 from photoloop.drivers.gates.protocol import BoardState
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, descendants, frozen, started, wait_for_samples
+from support.system import posix_only
 
 PRESSES_START = """
 import sys
@@ -33,7 +34,9 @@ def test_freezing_or_killing_an_attached_window_leaves_the_run_going(launch, dae
     assert board.lit() == 0b11
 
 
-@pytest.mark.parametrize("end", ["kill", "terminate"])
+@pytest.mark.parametrize(
+    "end", ["kill", pytest.param("terminate", marks=posix_only("it is the same as kill"))]
+)
 def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
     (tmp_path / "sitecustomize.py").write_text(PRESSES_START)
     words = "run", "pair", "--gui", "--out", "run", *settings(LIT | board.settings())
@@ -53,7 +56,7 @@ def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
     ("stub", "advice"),
     [
         ("import sys; sys.modules['PyQt5'] = None", "pip install 'photoloop[gui]'"),
-        ("", "there is no display"),
+        pytest.param("", "there is no display", marks=posix_only("it always has a display")),
     ],
 )
 def test_a_missing_library_or_display_is_explained(tmp_path, stub, advice):
@@ -66,6 +69,7 @@ def test_a_missing_library_or_display_is_explained(tmp_path, stub, advice):
     assert not (tmp_path / "runs").exists()
 
 
+@posix_only("Qt brings its libraries along there")
 def test_a_missing_system_library_is_named(tmp_path):
     (tmp_path / "PyQt5.py").write_text("raise ImportError('libGL.so.1: cannot open')")
     errors = photoloop("gui", status=1, env={**os.environ, "PYTHONPATH": str(tmp_path)}).stderr

@@ -15,6 +15,7 @@ import pytest
 
 from photoloop.core import load_config
 from support.command import CHECKOUT, SMALL, photoloop, settings
+from support.system import posix_only
 
 FOLDERS = ["analysis", "cli", "configs", "controller", "core", "drivers", "gui", "plant"]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
@@ -26,6 +27,7 @@ def call(*command, **options):
     return result.stdout
 
 
+@posix_only(".ci/windows tests a wheel there")
 def test_a_wheel_from_a_git_url_is_complete_and_runs_anywhere(tmp_path):
     source, home = tmp_path / "source", tmp_path / "home"
     for name in FOLDERS:

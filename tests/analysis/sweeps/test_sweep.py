@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from contextlib import closing
@@ -19,6 +18,7 @@ from photoloop.analysis.sweeps.values import parse_axes
 from photoloop.analysis.tables import write_csv
 from photoloop.core import BadInput, load_config
 from support.command import SAMPLES, SMALL, photoloop, settings, wait_for
+from support.system import interrupt
 
 BRIEF = SMALL | {"control.duration": 3, "control.period": 0.02}
 STRENGTHS = {"spots.strength": [1, 10]}
@@ -128,7 +128,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, launch, held_sweep):
     folder = tmp_path / "sweep"
     process = launch(*held_sweep, "--workers=1", "--out", folder)
     wait_for((tmp_path / "held").exists, 170)
-    process.send_signal(signal.SIGINT)
+    interrupt(process)
     assert process.wait(100) == 1
     (tmp_path / "hold").unlink()
     message = process.stderr.read()

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import random
-import stat
 
 import pytest
 import zmq
@@ -16,6 +15,7 @@ from photoloop.core.wire.messages import Decoder, encode
 from photoloop.core.wire.requests import Reply, Request
 from support.command import photoloop, wait_for
 from support.daemon import LIT, config_of, started, wait_for_samples
+from support.system import is_private
 
 RULE = """
 import pathlib
@@ -136,7 +136,7 @@ def test_only_allowed_rule_files_are_executed(serve, shared_plant, board, tmp_pa
 def test_with_keys_only_listed_clients_watch_or_command(serve, board, tmp_path):
     photoloop("keys", "keys", "ada", "daemon", cwd=tmp_path)
     folder = tmp_path / "keys"
-    assert {stat.S_IMODE(file.stat().st_mode) for file in folder.iterdir()} == {0o600}
+    assert all(map(is_private, folder.iterdir())) and is_private(folder)
     plant = serve("plant", "--keys", folder)
     arguments = "--keys", folder, "--plant", plant.address, "--plant-key", folder / "daemon.key"
     daemon = serve("daemon", *arguments)

@@ -1,7 +1,6 @@
 """Kill, freeze and restart each process, and fill the disk."""
 
 import contextlib
-import signal
 import threading
 
 import numpy as np
@@ -22,6 +21,7 @@ from support.daemon import (
     wait_for_samples,
 )
 from support.lasers import ObisModel, entry
+from support.system import KILLED, TERMINATED, posix_only, terminate
 from support.wires import Wire
 
 
@@ -70,26 +70,27 @@ def test_a_plant_is_killed_and_restarted_under_a_running_daemon(serve, board):
     plant.start()
     client.resume()
     wait_for(lambda: board.lit() == 0b11)
-    plant.process.terminate()
+    terminate(plant.process)
     assert "shut down" in fault_of(client)
     assert (plant.process.wait(60), board.lit()) == (0, 0)
 
 
+@pytest.mark.wine
 def test_the_daemon_replaces_its_own_plant_and_leaves_no_orphan(serve, board):
     daemon = serve("daemon")
     client = daemon.client()
     folder = started(client, LIT, board.settings())
     child(daemon.process, "plant.process").kill()
-    assert fault_of(client) == "the plant process was killed by SIGKILL"
+    assert fault_of(client) == f"the plant process {KILLED}"
     assert board.state == BoardState.DISARMED
     client.resume()
     wait_for(lambda: board.lit() == 0b11)
     children = descendants(daemon.process)
-    daemon.process.terminate()
+    terminate(daemon.process)
     assert daemon.process.wait(60) == 0
     assert board.state == BoardState.DISARMED and all_gone(children)
     run = open_run(folder)
-    assert (run.outcome, run.events[-1].message) == ("stopped", "stopped by SIGTERM")
+    assert (run.outcome, run.events[-1].message) == ("stopped", f"stopped by {TERMINATED}")
 
 
 def test_the_daemon_is_frozen_then_killed_then_restarted(serve, shared_plant, board):
@@ -117,6 +118,7 @@ def test_the_daemon_is_frozen_then_killed_then_restarted(serve, shared_plant, bo
     assert run.outcome == "unfinished" and len(run.time) >= samples
 
 
+@posix_only("it has no limit on the size of files to play one with")
 def test_a_full_disk_means_dark_and_loses_no_sample(daemon, client, board):
     process, unlimited = psutil.Process(daemon.process.pid), psutil.RLIM_INFINITY
     folder = started(client, LIT, board.settings())
@@ -144,7 +146,7 @@ def test_a_frozen_viewer_does_not_hold_up_the_run(daemon, client, board, launch)
     started(client, LIT, board.settings())
     viewer = launch("ctl", "--address", daemon.address, "wait")
     wait_for(lambda: psutil.Process(viewer.pid).net_connections())
-    viewer.send_signal(signal.SIGSTOP)
+    psutil.Process(viewer.pid).suspend()
     wait_for_samples(client, 50)
 
 
@@ -190,6 +192,6 @@ def test_a_daemon_that_leaves_a_laser_on_does_not_exit_as_if_all_were_well(
     with contextlib.closing(Wire(ObisModel())) as wire:
         started(daemon.client(), LIT, board.settings(), {"light.lasers": [entry(wire)]})
         wire.device.ignores_off = True
-        daemon.process.terminate()
+        terminate(daemon.process)
         assert daemon.process.wait(60) == 1
     assert "may still be on" in daemon.log.splitlines()[-1]

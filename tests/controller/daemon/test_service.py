@@ -11,8 +11,10 @@ from photoloop.controller import Client
 from photoloop.core import open_run
 from support.command import photoloop
 from support.daemon import LIT, started, wait_for_samples
+from support.system import posix_only, terminate
 
 
+@posix_only("it refuses nobody the priority of a thread")
 def test_it_needs_no_qt_and_falls_back_from_real_time_priority(
     serve, shared_plant, board, tmp_path
 ):
@@ -34,6 +36,7 @@ def test_it_needs_no_qt_and_falls_back_from_real_time_priority(
     assert "\nERROR" not in daemon.log
 
 
+@posix_only("it asks Linux for the policy of each thread")
 def test_only_the_loop_takes_real_time_priority(serve):
     daemon = serve("daemon", "--priority", 1)
     daemon.client().status()
@@ -51,10 +54,11 @@ def test_a_log_that_nobody_reads_does_not_block_the_loop(launch, shared_plant, b
         for _ in range(12):  # more than a pipe holds
             client.note("x" * 10_000)
         wait_for_samples(client)
-    daemon.terminate()
+    terminate(daemon)
     assert (daemon.wait(60), board.lit()) == (0, 0)
 
 
+@posix_only("its names are always Unicode")
 def test_a_folder_whose_name_is_not_utf8_does_not_end_the_daemon(serve, shared_plant, board):
     name = os.fsdecode(b"caf\xe9")
     daemon = serve("daemon", "--plant", shared_plant.address, "--runs", name)

@@ -1,7 +1,6 @@
 """A user's rule, in its real process."""
 
 import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -10,7 +9,8 @@ import psutil
 import pytest
 
 from photoloop.core import BadInput, Fault
-from support.command import wait_for
+from support.command import PYTHON, wait_for
+from support.daemon import all_gone
 from support.policies import decide, policy_for, started, write_rule
 
 ABOVE = """
@@ -197,15 +197,8 @@ for number in range(2):
 input()
 """
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", script], **pipes) as controller:
-        assert controller.stderr.readline() == b"in\n"
+    with subprocess.Popen([PYTHON, "-c", script], **pipes) as controller:
+        assert controller.stderr.readline().strip() == b"in"
         (worker,) = workers(controller.pid)
         controller.kill()
-
-    def has_ended():
-        try:
-            return worker.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    wait_for(has_ended)
+    wait_for(lambda: all_gone([worker]))

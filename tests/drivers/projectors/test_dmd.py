@@ -1,6 +1,5 @@
 """The DMD bridge under Xvfb, judged by the screen's pixels."""
 
-import signal
 import subprocess
 
 import numpy as np
@@ -13,7 +12,7 @@ from photoloop.drivers.virtual_port import port_for_others
 from support.command import photoloop, wait_for
 from support.daemon import LIT
 from support.dmd import WHITE, expected_picture, write_pairs
-from support.system import need_programs
+from support.system import interrupt, need_programs
 
 
 def shows(screen, picture):
@@ -107,7 +106,7 @@ def test_the_command_goes_black_on_silence_and_serves_the_next_run(
     rig.arm()
     rig.show(0b100)
     assert shows(screen, expected_picture(load_config({"spots": {"polygon": 3}}), 0b100))
-    bridge.send_signal(signal.SIGINT)
+    interrupt(bridge)
     assert bridge.wait(60) == 0
     with pytest.raises(Fault, match="vanished"):
         rig.show(1)

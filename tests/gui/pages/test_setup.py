@@ -6,6 +6,7 @@ from PyQt5.QtCore import QPointF
 from photoloop.core import BadInput, load_config
 from photoloop.core.config import presets
 from support.daemon import ENDLESS, config_of
+from support.system import posix_only
 from support.windows import choose, click, drag, pick_file, type_into, until, until_state
 
 
@@ -93,6 +94,7 @@ def test_files_are_still_found_after_saving_elsewhere(page, tmp_path):
     assert load_config(tmp_path / "there" / "x.toml").control.rule_file == tmp_path / "mine.py"
 
 
+@posix_only("making a link takes an administrator")
 def test_saving_follows_a_link_and_names_a_place_that_cannot_be_written(page, tmp_path):
     file, link = tmp_path / "rig.toml", tmp_path / "link.toml"
     file.touch()
