@@ -81,7 +81,11 @@ def _act(client: "Client", arguments: argparse.Namespace) -> "Status":
         from ...core.config import parse_changes  # slow to import, and an emergency cannot wait
 
         if arguments.action == "change":
-            return client.change(parse_changes(arguments.changes))
+            from ...core.config.doubts import comma_doubts
+            from ...core.config.load import warn
+
+            warn(comma_doubts(changes := parse_changes(arguments.changes)))
+            return client.change(changes)
         return client.load(arguments.config, parse_changes(arguments.set), arguments.name)
     if arguments.action == "hold":
         return client.hold(arguments.on, arguments.off, arguments.release)

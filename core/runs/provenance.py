@@ -29,7 +29,7 @@ class Provenance(NamedTuple):
 def used_files(config: Config) -> list[str]:
     """Recordings are left out, and a user's rule is among the events."""
     piv, dmd = config.piv, config.light.dmd
-    paths = [dmd.calibration, getattr(dmd, "path", None), piv.calibration, piv.mask_image]
+    paths = [dmd.calibration, dmd.path, piv.calibration, piv.mask_image]
     paths += [piv.path if piv.source == "micro-manager" else None]
     paths += [image.file for image in config.spots.images]
     for stage in config.control.stages:

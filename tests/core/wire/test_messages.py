@@ -30,6 +30,7 @@ PLANT_MESSAGES = [
     messages.Busy(),
     messages.Failed("a cause", True),
     messages.Exhausted(),
+    messages.FramesKept(600, 2, "frames", "the disk does not keep up"),
     messages.Measurement(8, 0.08, [1e-3, -2e-3], [0.5, 0.25], 7, True, 12.5),
     PICTURE,
 ]
@@ -55,7 +56,8 @@ decode = Decoder(messages.ToPlant | messages.FromPlant | requests.Request | requ
 
 
 def test_every_kind_of_message_has_a_sample_that_still_reads():
-    lines = (SAMPLES / "messages-v1.txt").read_text().splitlines()
+    files = SAMPLES.glob("messages-*.txt")
+    lines = [line for file in files for line in file.read_text().splitlines()]
     stored = {name: decode(bytes.fromhex(data)) for name, data in map(str.split, lines)}
     assert stored == EXPECTED
     bodies = typing.get_type_hints(requests.Request)["body"]

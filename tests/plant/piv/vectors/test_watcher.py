@@ -1,8 +1,10 @@
 """A folder that another program is writing."""
 
+import contextlib
 import os
 import shutil
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +12,8 @@ import pytest
 from photoloop.core import BadInput, Fault
 from photoloop.drivers.cameras import watcher
 from support.command import wait_for
-from support.piv import grid_rows, next_reading, piv_plant, plain, table
+from support.piv import grid_rows, next_reading, piv_plant, plain, save_frames, table, tracer_images
+from support.system import WINDOWS
 
 #: So long that a test would time out if a file had to rest.
 NEVER = 600
@@ -159,3 +162,51 @@ def test_a_folder_that_goes_is_a_fault(watch, tmp_path):
         next_reading(plant)
     with pytest.raises(BadInput, match=r"piv\.path"):
         watch()
+
+
+@contextlib.contextmanager
+def held(path, data, is_shared, monkeypatch):
+    """Written, and still open in its writer. Elsewhere than on Windows, that is imitated."""
+    if WINDOWS:
+        import _winapi
+
+        handle = _winapi.CreateFile(str(path), _winapi.GENERIC_WRITE, int(is_shared), 0, 2, 0, 0)
+        try:
+            _winapi.WriteFile(handle, data)
+            yield
+        finally:
+            _winapi.CloseHandle(handle)
+        return
+
+    def guarded_open(self, mode="r", *arguments, **options):
+        if self == path and "r" in mode and not is_shared:
+            raise PermissionError(13, "Permission denied")
+        return open(self, mode, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(watcher, "is_being_written", lambda one: one == path)
+        patch.setattr(Path, "open", guarded_open)
+        path.write_bytes(data)
+        yield
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_file_that_its_writer_holds_is_used_once_it_lets_go(tmp_path, monkeypatch, is_shared):
+    piv = {"path": str(tmp_path), "watch": True, "y_axis": "up", "polling": True, "settle_s": 0}
+    with piv_plant(piv) as plant:
+        with held(tmp_path / "a_1.txt", field(1).encode(), is_shared, monkeypatch):
+            assert not any(plant.poll(0.05) for _ in range(8))
+        assert next_reading(plant).velocities == pytest.approx([1, -1])
+        assert not any("not used" in notice for notice in plant.notices)
+
+
+def test_an_image_that_its_writer_holds_is_not_lost(tmp_path, monkeypatch):
+    first, second = save_frames(tmp_path / "source", tracer_images([(0, 0), (0.2, 0)]))
+    piv = {"source": "images", "path": str(tmp_path), "watch": True, "polling": True}
+    piv |= {"pixel_size": "0.025 mm", "frame_interval": "10 ms", "settle_s": 0}
+    with piv_plant(piv) as plant:
+        shutil.copy(first, tmp_path)
+        wait_for(lambda: plant.poll(0.01) or plant.picture())
+        with held(tmp_path / second.name, second.read_bytes(), False, monkeypatch):
+            assert not any(plant.poll(0.05) for _ in range(4))
+        assert next_reading(plant).velocities == pytest.approx([0.5, -0.5], rel=0.05)
