@@ -1,5 +1,6 @@
 """Choose the rule's settings for a sensor, by rehearsing on the twin."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -129,19 +130,18 @@ class _Search:
         return [{"control.smoothing": self._text(time, "time", 2)} for time in times]
 
     def _leads(self) -> list[dict[str, Any]]:
-        """The neighbours' rule on velocities that are extrapolated, to make up for the delay."""
+        """The neighbours' rule on velocities that are extrapolated, to make up for the delay.
+
+        The flow jumps at a switch, and the rule answers once that jump has passed its look back.
+        So the look back and the delay should add up to half a cycle; a shorter one races.
+        """
         period = self._twin.period
-        back = period * max(1, round(0.05 / period))
-        lag = self._sensor.lag(period) + period / 2
+        stride = max(period, 0.05)
+        back = 0.5 / self._twin.ideal.frequency - self._sensor.lag(period) - period / 2
         options = []
-        for delay, share in (
-            (back, 0.5),
-            (back, 1.0),
-            (back, 1.5),
-            (2 * back, 0.7),
-            (2 * back, 1.2),
-        ):
-            gain, text = -round(share * lag / delay, 2), self._text(delay, "time", 4)
+        for shift, gain in itertools.product((-0.8, 0.0, 0.8), (-0.4, -1.5)):
+            samples = max(1, round((back + shift * stride) / period))
+            text = self._text(samples * period, "time", 4)
             parameters = {"ring": [1], "gain": gain, "delay": text}
             options.append({"control.rule": "pyragas", "control.parameters": parameters})
         return options
