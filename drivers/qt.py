@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import Fault
+from ..core.system import QT_CURE
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication
 
-_LIBRARIES = (
-    "on Debian or Ubuntu, `sudo apt install libqt5gui5` brings in every library that Qt needs"
-)
 _DISPLAY = "log in at a desktop or with `ssh -X`; without a screen, use `photoloop run` or `daemon`"
 
 
@@ -27,7 +25,7 @@ def require_qt() -> None:
     except ModuleNotFoundError as error:
         raise Fault(f"the window needs {error.name}: pip install 'photoloop[gui]'") from None
     except ImportError as error:
-        raise Fault(f"Qt cannot be loaded ({error}); {_LIBRARIES}") from None
+        raise Fault(f"Qt cannot be loaded ({error}); {QT_CURE}") from None
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     if sys.platform != "linux" or platform not in ("", "xcb"):
         return
@@ -41,7 +39,7 @@ def require_qt() -> None:
         if (plugin := plugins / "platforms" / "libqxcb.so").exists():
             ctypes.CDLL(str(plugin))
     except OSError as error:
-        raise Fault(f"Qt cannot reach the display ({error}); {_LIBRARIES}") from None
+        raise Fault(f"Qt cannot reach the display ({error}); {QT_CURE}") from None
 
 
 def start_application() -> "QApplication":

@@ -4,12 +4,12 @@ It starts idle and dark, and needs no display. SIGTERM or Ctrl-C stops any run, 
 """
 
 import argparse
-import os
 import sys
 from importlib import resources
 from pathlib import Path
 
 from ...core.errors import BadInput
+from ...core.system.files import obstacle_to
 from ...core.wire.addresses import DAEMON_ADDRESS
 from ..network_options import add_listening, add_plant, plant_from
 
@@ -81,7 +81,5 @@ def _check(arguments: argparse.Namespace) -> None:
     for file in arguments.allow_rule:
         if not file.is_file():
             raise BadInput(f"--allow-rule: there is no file {file}")
-    runs = arguments.runs.resolve()
-    nearest = next(path for path in (runs, *runs.parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise BadInput(f"--runs: {nearest} is not a folder that this user can write in")
+    if obstacle := obstacle_to(arguments.runs.resolve()):
+        raise BadInput(f"--runs: {obstacle} is not a folder that this user can write in")

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 from numpy.typing import NDArray
 
 from ..errors import BadInput
-from ..system.files import patiently
+from ..system.files import nearest_part, patiently
 
 FRAMES_FOLDER, TIMES_FILE = "frames", "times.csv"
 #: In the tag Software. It marks the version of the pages' descriptions too.
@@ -37,8 +37,7 @@ class _Waiting(NamedTuple):
 
 def free_bytes(folder: Path) -> int:
     """The room for frames in a folder that need not exist yet."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    return shutil.disk_usage(nearest).free - RESERVE_BYTES
+    return shutil.disk_usage(nearest_part(folder)).free - RESERVE_BYTES
 
 
 def require_room(folder: Path, frame_bytes: int, frames: float) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..config import Config
 from ..errors import BadInput
 from ..geometry import Bools, Floats, from_mask
+from ..system.files import is_writable
 from ..system.paths import sqlite_uri
 from ..wire.messages import BadMessage, Decoder, Picture
 from . import rescue
@@ -148,7 +149,7 @@ def open_run(path: str | Path) -> Run:
 @contextlib.contextmanager
 def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     # Without a log there is nothing to recover, so read-only storage needs no lock files.
-    read_only = not os.access(file.parent, os.W_OK)
+    read_only = not is_writable(file.parent)
     frozen = read_only and not Path(f"{file}-wal").exists()
     address = f"{sqlite_uri(file)}?{'immutable=1' if frozen else 'mode=ro'}"
     try:

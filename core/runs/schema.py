@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import platform
 import shutil
 import sqlite3
@@ -16,6 +15,7 @@ import numpy as np
 
 from ..config import Config
 from ..errors import BadInput
+from ..system.files import obstacle_to, patiently
 from ..wire.messages import quality_fields
 from .provenance import Provenance, copy_names, read_files, used_files, write_copies
 
@@ -75,9 +75,8 @@ def require_free(folder: Path) -> None:
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise BadInput(f"{folder} already exists, and is not overwritten; name a new folder")
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-            raise BadInput(f"cannot use {folder}: {nearest} is not a writable folder")
+        if obstacle := obstacle_to(folder):
+            raise BadInput(f"cannot use {folder}: {obstacle} is not a writable folder")
     except OSError as error:
         raise BadInput(f"cannot use {folder}: {error.strerror}") from error
 
@@ -94,10 +93,10 @@ def create_run(folder: Path, config: Config, provenance: Provenance | None = Non
         write_copies(draft, files)
         _write_empty(draft / RUN_FILE, config, devices=devices, files=copy_names(files))
         if not existed:
-            draft.rename(folder)  # fails if another run has filled the folder meanwhile
+            patiently(draft.rename, folder)  # fails if another run has filled it meanwhile
         elif list(folder.iterdir()) == [draft]:
             for path in sorted(draft.iterdir(), key=lambda path: path.name == RUN_FILE):
-                path.rename(folder / path.name)
+                patiently(path.rename, folder / path.name)
         else:
             raise BadInput(f"another run has taken {folder}; name a new folder")
     except (OSError, sqlite3.Error) as error:

@@ -11,4 +11,6 @@ if sys.platform == "win32":
 else:
     from . import posix as native
 
-__all__ = ["native"]
+QT_CURE = native.QT_CURE
+
+__all__ = ["QT_CURE", "native"]

@@ -30,6 +30,8 @@ _SPELLINGS = {
 
 def spell_out_missing_letters() -> None:
     """From now on µm is printed as um where need be, and no letter raises an error."""
+    if sys.stdout is None or sys.stderr is None:  # as under pythonw.exe
+        sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
             stream.reconfigure(errors=_SPELL_OUT)

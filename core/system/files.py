@@ -18,6 +18,7 @@ PATIENCE_S = 1.0
 
 HAS_SOCKET_FILES = native.HAS_SOCKET_FILES
 make_private = native.make_private
+is_writable = native.is_writable
 is_being_written = native.is_being_written
 
 
@@ -58,6 +59,18 @@ def user_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         make_private(folder)
     return folder
+
+
+def obstacle_to(folder: Path) -> Path | None:
+    """The part of its path that keeps us from making `folder` or writing in it, if any."""
+    nearest = nearest_part(folder)
+    return None if nearest.is_dir() and is_writable(nearest) else nearest
+
+
+def nearest_part(path: Path) -> Path:
+    """The longest start of `path` that exists, or else its drive or share, which is absent."""
+    path = path.absolute()
+    return next((part for part in (path, *path.parents) if part.exists()), Path(path.anchor))
 
 
 def require_new(path: Path) -> None:

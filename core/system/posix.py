@@ -18,6 +18,8 @@ assert sys.platform != "win32"
 Process: TypeAlias = "subprocess.Popen[bytes]"
 
 HAS_SOCKET_FILES = True
+#: What to do if Qt's libraries do not load.
+QT_CURE = "on Debian or Ubuntu, `sudo apt install libqt5gui5` brings in every library that Qt needs"
 
 _PR_SET_PDEATHSIG = 1
 
@@ -105,6 +107,10 @@ def raise_priority(priority: int) -> tuple[str, str] | None:
 def make_private(path: Path) -> None:
     with contextlib.suppress(PermissionError):  # a memory stick keeps no permissions
         path.chmod(path.stat().st_mode & stat.S_IRWXU)
+
+
+def is_writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK | os.X_OK)
 
 
 def is_in_use(error: OSError) -> bool:

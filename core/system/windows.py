@@ -28,6 +28,7 @@ _kernel.CreateJobObjectW.restype = _kernel.CreateFileW.restype = wintypes.HANDLE
 _THIS_PROCESS, _THIS_THREAD = wintypes.HANDLE(-1), wintypes.HANDLE(-2)
 
 HAS_SOCKET_FILES = False
+QT_CURE = "install Microsoft's Visual C++ Redistributable, and take any other Qt off the PATH"
 
 _PIPE_BYTES = 65536
 _POLL_S = 0.0005
@@ -76,7 +77,7 @@ def start_python(
         arguments = ["-P", "-c", f"import {__name__} as w; w.go_between()", *arguments]
     (its_input, stdin), (stdout, its_output) = _pipe(), _pipe()
     with its_input, its_output:
-        errors = subprocess.PIPE if sys.stderr is None or os.isatty(2) else 2
+        errors = subprocess.PIPE if sys.__stderr__ is None or os.isatty(2) else 2
         started = _popen(arguments, environment, outlives_parent, its_input, its_output, errors)
     if started.stderr:
         threading.Thread(target=_relay, args=(started.stderr,), daemon=True).start()
@@ -250,17 +251,29 @@ def _require(success: int) -> None:
         raise ctypes.WinError(ctypes.get_last_error())
 
 
+def is_writable(folder: Path) -> bool:
+    """os.access says yes for every folder."""
+    add_file, share_all = 0x2, 0x7
+    return not _refusal(folder, add_file, share_all)
+
+
 def is_in_use(error: OSError) -> bool:
     return error.winerror in (_ACCESS_DENIED, _SHARING_VIOLATION, _LOCK_VIOLATION)
 
 
 def is_being_written(path: Path) -> bool:
     """Opening it without sharing it with writers fails if there is one."""
-    reading, share_read_and_delete = wintypes.DWORD(_winapi.GENERIC_READ), 0x1 | 0x4
+    read_data, share_read_and_delete = 0x1, 0x1 | 0x4
+    return _refusal(path, read_data, share_read_and_delete) == _SHARING_VIOLATION
+
+
+def _refusal(path: Path, access: int, sharing: int) -> int:
+    """The error with which Windows refuses to open a file or folder so, or 0."""
+    folders_too = 0x02000000
     handle = _kernel.CreateFileW(
-        str(path), reading, share_read_and_delete, None, _winapi.OPEN_EXISTING, 0, None
+        str(path), access, sharing, None, _winapi.OPEN_EXISTING, folders_too, None
     )
     if handle == wintypes.HANDLE(-1).value:
-        return ctypes.get_last_error() == _SHARING_VIOLATION
+        return ctypes.get_last_error()
     _winapi.CloseHandle(handle)
-    return False
+    return 0

@@ -1,6 +1,5 @@
 import contextlib
 import os
-import signal
 from types import SimpleNamespace
 
 import pytest
@@ -15,7 +14,6 @@ from support import avr
 from support.command import CHECKOUT
 from support.lab_drivers import ENTRY_POINTS
 from support.screen import Screen
-from support.system import WINDOWS
 from support.wires import PlayedBoard, Wire
 
 
@@ -52,13 +50,10 @@ def firmata_chip(booted_firmata, kept, monkeypatch):
     monkeypatch.setattr(firmata, "REPLY_TIMEOUT_S", 1.0)
 
     def firmata_chip(name="uno"):
-        if WINDOWS:  # which cannot freeze it
-            return kept(avr.Chip(name, avr.firmata_image(name), avr.FIRMATA_PINS))
         if name not in booted_firmata:
             booted_firmata[name] = avr.Chip(name, avr.firmata_image(name), avr.FIRMATA_PINS)
-        process = booted_firmata[name].process
-        process.send_signal(signal.SIGCONT)
-        kept(SimpleNamespace(close=lambda: process.send_signal(signal.SIGSTOP)))
+        booted_firmata[name].thaw()
+        kept(SimpleNamespace(close=booted_firmata[name].freeze))
         return booted_firmata[name]
 
     return firmata_chip

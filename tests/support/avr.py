@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import signal
 import socket
 import subprocess
 import tarfile
@@ -29,6 +30,8 @@ BOARDS = {
         "F0 F1 F2 F3 F4 F5 F6 F7 K0 K1 K2 K3 K4 K5 K6 K7",
     ),
 }
+#: Letters for `avr_host.py` itself, among those for its runner.
+FREEZE, THAW = b"F", b"T"
 INTERLOCK_PIN, ANY_PIN = 2, 3
 GATE_PINS = [*range(4, 13), *range(14, 69)]
 FIRMATA_PINS = [*range(2, 13), *range(14, 70)]
@@ -172,6 +175,12 @@ class Chip:
 
     def reset(self):
         self._tell(b"r")
+
+    def freeze(self):
+        self._tell(FREEZE) if WINDOWS else self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self._tell(THAW) if WINDOWS else self.process.send_signal(signal.SIGCONT)
 
     def set_interlock(self, is_open):
         self._tell(b"o" if is_open else b"c")

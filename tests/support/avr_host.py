@@ -8,6 +8,7 @@ tell it, and is then joined to the runner's input and output.
 
 import itertools
 import os
+import signal
 import socketserver
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from support import avr
 
 #: Windows needs a longer name for these than for COM1 to COM9.
 NUMBERS = itertools.count(10)
+SIGNALS = {avr.FREEZE: signal.SIGSTOP, avr.THAW: signal.SIGCONT}
 
 
 class Session(socketserver.StreamRequestHandler):
@@ -43,8 +45,11 @@ class Session(socketserver.StreamRequestHandler):
 
     def _pass_on(self, runner):
         try:
-            while letters := self.request.recv(64):
-                os.write(runner.stdin.fileno(), letters)
+            while letter := self.request.recv(1):
+                if letter in SIGNALS:
+                    runner.send_signal(SIGNALS[letter])
+                else:
+                    os.write(runner.stdin.fileno(), letter)
         finally:
             runner.kill()
 

@@ -115,13 +115,14 @@ def test_a_place_that_cannot_be_written_is_refused_before_anything_starts(tmp_pa
     require_free(tmp_path / "new" / "run")
     with pytest.raises(BadInput, match="file is not a writable folder"):
         require_free(tmp_path / "file" / "run")
-    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not bind the superuser
+    # Permissions do not bind the superuser.
+    monkeypatch.setattr("photoloop.core.system.files.is_writable", lambda _: False)
     with pytest.raises(BadInput, match="not a writable folder"):
         require_free(tmp_path / "new" / "run")
 
 
 def test_a_run_on_read_only_storage_opens_or_says_what_to_do(stored, monkeypatch):
-    monkeypatch.setattr("os.access", lambda *_: False)
+    monkeypatch.setattr("photoloop.core.runs.reader.is_writable", lambda _: False)
     assert open_run(stored).outcome == "completed"
     (stored / "run.sqlite-wal").mkdir()  # a log that SQLite cannot use
     with pytest.raises(BadInput, match="copy its whole folder"):

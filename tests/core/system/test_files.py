@@ -97,3 +97,10 @@ def test_a_console_gets_the_letters_that_it_has(encoding, unit):
     environment = os.environ | {"PYTHONIOENCODING": encoding}
     refusal = photoloop("run", "5 µm ✓.toml", status=2, env=environment, encoding=encoding)
     assert f"5 {unit} \\u2713.toml" in refusal.stderr
+
+
+@windows_only("elsewhere every path has a part that exists")
+def test_an_absent_drive_is_named():
+    drive = next(f"{letter}:\\" for letter in "QRSTUVW" if not os.path.exists(f"{letter}:\\"))
+    refusal = photoloop("run", "pair", "--out", f"{drive}runs\\one", status=2).stderr
+    assert f"{drive} is not a writable folder" in refusal
