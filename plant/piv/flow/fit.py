@@ -22,6 +22,8 @@ NOISE_FLOOR = 30.0
 #: Neighbouring cells share tracers, so residuals count as independent only between blocks. The
 #: misfit compares their scatter with that of regions, which are REGION by REGION blocks.
 BLOCKS, LEAST_BLOCK, REGION = 144, 4, 3
+#: A change of the weights by this share is not worth a second fit.
+SETTLED = 5e-4
 RIDGE = 1e-6
 
 
@@ -103,9 +105,9 @@ class FlowFitter:
         even = self._usable * (typical / (texture + typical))
         witnesses = sample[texture[sample] >= filled / 2]
         stiff = np.array([xx * basis[0] + xy * basis[1], xy * basis[0] + yy * basis[1]])
-        errors = change
-        for _ in range(2):  # outliers are judged against the shift, then against the first fit
-            weights = even * _trust(errors * even, witnesses)
+        # Outliers are judged against the common shift, and if need be again against the first fit.
+        weights = even * _trust(change * even, witnesses)
+        for is_last in (False, True):
             weighted = basis * weights
             normal = (weighted[0] @ stiff[0].T + weighted[1] @ stiff[1].T).astype(float)
             if not (np.isfinite(normal).all() and (normal.diagonal() > 0).all()):
@@ -115,6 +117,10 @@ class FlowFitter:
             single = amplitudes.astype(np.float32)
             flow, residuals = single @ basis, pull - single @ stiff
             errors = change - (flow * (pull + residuals)).sum(axis=0)
+            revised = weights if is_last else even * _trust(errors * even, witnesses)
+            if np.abs(revised - weights).sum() <= SETTLED * weights.sum():
+                break
+            weights = revised
         amplitudes[:2] += self._to_model @ cells.shift
         sums = _sums(self._blocks, [row * weights for row in (*residuals, xx + yy)])
         fit = Fit(amplitudes, inverse, sums[:2], sums[2], self._regions, self._absorbed)
@@ -154,7 +160,7 @@ def _trust(errors: Singles, witnesses: NDArray[np.intp]) -> Singles:
     usual = _quantile(errors[witnesses])
     if usual <= 0:
         return np.ones_like(errors)
-    ratios = np.square(np.clip(errors, 0, 1e3 * OUTLIER * usual) / (OUTLIER * usual))
+    ratios = np.square(np.minimum(errors, 1e3 * OUTLIER * usual) / (OUTLIER * usual))
     return 1 / (1 + ratios * ratios)
 
 

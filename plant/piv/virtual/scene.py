@@ -16,9 +16,9 @@ from .setup import frame_shape
 from .tracers import Tracers
 
 #: Tracers hardly move within a step, but after a switch the flow changes within about 0.04.
-#: So each step integrates the flow at Gauss's two points in time.
-TRACER_STEP = 0.07
-GAUSS_POINTS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
+#: So a step then takes the flow at Gauss's two points in time, and later at its middle.
+TRACER_STEP, SETTLING = 0.07, 0.06
+GAUSS_POINTS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 
 class Scene:
@@ -29,7 +29,7 @@ class Scene:
     ) -> None:
         self._settings, self._spots = config.piv.virtual, config.spots
         self._time_s = config.scales.time_s
-        self._time = self._filmed = start_s / self._time_s
+        self._time = self._filmed = self._switched = start_s / self._time_s
         self._simulation = Simulation(config, self._time, on_progress)
         self.notices = list(self._simulation.notices)
         self.shape = frame_shape(config)
@@ -58,10 +58,12 @@ class Scene:
             self._lit = from_mask(mask, self._spots.count)
         if not self._settings.inert_surfactant:
             self._simulation.set_light(self._lit)
+            self._switched = self._time
             self._has_flowed |= bool(self._lit.any())
 
     def relayout(self, spots: Spots) -> None:
         self._simulation.relayout(spots)
+        self._switched = self._time
         self._spots = spots
 
     def set_exposure(self, seconds: float) -> None:
@@ -73,9 +75,12 @@ class Scene:
         if end <= start:
             return
         steps = max(1, math.ceil((end - start) / TRACER_STEP - 1e-9))
-        for share in (np.arange(steps)[:, None] + GAUSS_POINTS).ravel() / steps:
-            self._simulation.advance_to(start + share * (end - start))
-            self._carry((end - start) / steps / 2)
+        step = (end - start) / steps
+        for begin in (start + step * np.arange(steps)).tolist():
+            shares = GAUSS_POINTS if begin < self._switched + SETTLING else (0.5,)
+            for share in shares:
+                self._simulation.advance_to(begin + share * step)
+                self._carry(step / len(shares))
         self._simulation.advance_to(end)
         self._time = end
 
