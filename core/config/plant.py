@@ -30,6 +30,13 @@ class PlantSettings(Section):
         "semi-implicit", description="time integrator"
     )
     max_step: Time = Field(0.08, ge=1e-8, le=0.1, description="longest step of the integrator")
+    first_step: Time = Field(
+        0.0,
+        ge=0,
+        le=0.1,
+        description="least length of the steps after a switch; it saves time where only the "
+        "flow's mean over a camera's frame matters",
+    )
     precision: Annotated[Literal["single", "double"], ANY_CASE] = Field(
         "single", description="of the arithmetic; double keeps a mirror symmetry, and is slower"
     )

@@ -114,7 +114,8 @@ class Stepper:
         diffusion = 1 / max(light.spots.width, spacing / 2) ** 2
         # What reactions drive dies away exponentially, which needs more steps than a power law.
         caution = max(2.0 if reaction > 5 * diffusion else 1.0, 16 * surfactant.mismatch)
-        self._first_step = FIRST / (reaction + diffusion) / caution**2
+        first = FIRST / (reaction + diffusion) / caution**2
+        self._first_step = max(first, self._config.plant.first_step)
         self._growth = GROWTH / caution
 
     def advance_to(self, time: float) -> None:
