@@ -18,14 +18,15 @@ from ..core.errors import BadInput, Fault
 from ..core.geometry import MAX_SPOTS, Bools, Floats, from_mask
 from ..core.wire import requests, sockets
 from ..core.wire.addresses import DAEMON_ADDRESS
-from ..core.wire.messages import BadMessage, Decoder, Picture, encode
-from ..core.wire.requests import Entry, Reply, Request, Status, live_dtype, quality_dtype
+from ..core.wire.messages import BadMessage, CameraFrame, Decoder, Picture, PixelDisc, encode
+from ..core.wire.requests import Entry, FilmStep, Reply, Request, Status, live_dtype, quality_dtype
 
 if TYPE_CHECKING:
     from ..core.config import Config
 
 #: Loading may include compiling the simulation and warming up a laser.
 COMMAND_TIMEOUT_S = 1800.0
+FILM_POLL_S = 0.03
 
 _PING = -1
 _decode = Decoder[Reply](Reply)
@@ -75,6 +76,7 @@ class Client:
         self._address, self._key, self._timeout_s = address, Path(key) if key else None, timeout_s
         self._socket = sockets.connect(address, self._key)
         self._seen = requests.Watch()
+        self._seen_frame: tuple[int, float] | None = None
         self._config: Config | None = None
 
     def __enter__(self) -> Self:
@@ -97,13 +99,10 @@ class Client:
         name: str | None = None,
     ) -> Status:
         """Arm a new run, still dark, from anything that `load_config` takes, or a Config."""
-        from ..core.config import Config, load_config
-
         if name is None:
             stem = Path(config).stem if isinstance(config, str | Path) else ""
             name = re.sub(r"\W+", "-", stem)[:60].strip("-") or "run"
-        source = config.to_dict() if isinstance(config, Config) else config
-        return self._command(requests.Load(load_config(source, changes).to_dict(), name))
+        return self._command(requests.Load(_settings(config, changes), name))
 
     def start(self) -> Status:
         return self._command(requests.Start())
@@ -138,13 +137,7 @@ class Client:
         self, on: Iterable[int] = (), off: Iterable[int] = (), release: Iterable[int] = ()
     ) -> Status:
         """Hold spots on or off, or release them to the rule. Spots count from 1."""
-        try:
-            groups = [sorted(set(map(operator.index, spots))) for spots in (on, off, release)]
-        except TypeError:  # int() would light spots 1 and 2 for "12"
-            raise BadInput("name the spots as a list of whole numbers, such as [1, 3]") from None
-        if any(not 1 <= spot <= MAX_SPOTS for spots in groups for spot in spots):
-            raise BadInput(f"spots count from 1, up to at most {MAX_SPOTS}")
-        return self._command(requests.Hold(*groups))
+        return self._command(requests.Hold(*map(_spot_numbers, (on, off, release))))
 
     def change(self, changes: Mapping[str, Any]) -> Status:
         """Change the rule, its parameters or the spots in mid-run: {"section.key": value}."""
@@ -162,6 +155,59 @@ class Client:
         if not 0 < len(text) <= requests.MAX_NOTE_CHARACTERS:
             raise BadInput(f"a note has 1 to {requests.MAX_NOTE_CHARACTERS:,} characters")
         return self._command(requests.Note(requests.sendable(text)))
+
+    def look(
+        self,
+        config: "str | Path | Config | Mapping[str, Any]",
+        changes: Mapping[str, Any] | None = None,
+    ) -> Status:
+        """Open the camera and the light devices outside any run, dark, until `stop`.
+
+        A projector needs no calibration for this. `Status.look` then describes the camera.
+        """
+        return self._command(requests.OpenLook(_settings(config, changes)))
+
+    def frame(self) -> CameraFrame | None:
+        """While looking: the newest frame, or None if we have had it. Its `image` is whole."""
+        frame = self._call(requests.AskFrame(self._seen_frame)).frame
+        self._seen_frame = (frame.number, frame.time_s) if frame else self._seen_frame
+        return frame
+
+    def expose(self, seconds: float) -> Status:
+        """While looking: set the camera's exposure."""
+        return self._command(requests.Expose(seconds))
+
+    def shine(
+        self, spots: Iterable[int] = (), discs: Iterable[PixelDisc] = (), seconds: float = 5.0
+    ) -> Status:
+        """While looking: light spots, or a projector's discs as (column, row, radius).
+
+        They go out after `seconds`, at most 60. With neither, the light goes out now.
+        """
+        return self._command(requests.Shine(_spot_numbers(spots), list(discs), seconds))
+
+    def film(
+        self, steps: Iterable[FilmStep], discs: Iterable[PixelDisc] | None = None
+    ) -> list[CameraFrame]:
+        """While looking: time the light by the camera's frames, and return those that are kept.
+
+        Each step is (lit, frames, keep): light these spots or `discs`, counted from 1, for so many
+        frames, and keep the last `keep` of them. The light goes out at the end.
+        """
+        plan = [FilmStep(_spot_numbers(lit), frames, keep) for lit, frames, keep in steps]
+        self._command(requests.Film(plan, [] if discs is None else list(discs)))
+        frames: list[CameraFrame] = []
+        wanted, is_filming = sum(step.keep for step in plan), True
+        while is_filming:
+            # Asked before the frames are, so that the last ones cannot slip between the two.
+            status = self.status()
+            is_filming = bool(status.look and status.look.is_filming)
+            while frame := self._call(requests.AskFrame(index=len(frames))).frame:
+                frames.append(frame)
+            time.sleep(FILM_POLL_S * is_filming)
+        if len(frames) != wanted:
+            raise Fault(status.cause or "the film was stopped before its end")
+        return frames
 
     def wait(self, timeout_s: float = math.inf) -> Status:
         """Wait until the run has ended or has a fault."""
@@ -205,7 +251,7 @@ class Client:
 
     def _call(
         self,
-        body: requests.Ask | requests.Watch | requests.Command,
+        body: requests.Ask | requests.Watch | requests.AskFrame | requests.Command,
         stamp: tuple[int, float] = (0, 0.0),
     ) -> Reply:
         if self._socket.closed:
@@ -251,6 +297,25 @@ class Client:
     def _silence(self) -> Fault:
         keys = "does it list this key" if self._key else "does it need a key"
         return Fault(f"no answer from {self._address}; is `photoloop daemon` running, and {keys}?")
+
+
+def _settings(
+    config: "str | Path | Config | Mapping[str, Any]", changes: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    from ..core.config import Config, load_config
+
+    source = config.to_dict() if isinstance(config, Config) else config
+    return load_config(source, changes).to_dict()
+
+
+def _spot_numbers(spots: Iterable[int]) -> list[int]:
+    try:
+        numbers = sorted(set(map(operator.index, spots)))
+    except TypeError:  # int() would light spots 1 and 2 for "12"
+        raise BadInput("name the spots as a list of whole numbers, such as [1, 3]") from None
+    if any(not 1 <= spot <= MAX_SPOTS for spot in numbers):
+        raise BadInput(f"spots count from 1, up to at most {MAX_SPOTS}")
+    return numbers
 
 
 def _encoded(request: Request) -> bytes:

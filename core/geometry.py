@@ -52,3 +52,8 @@ def from_mask(mask: int | NDArray[np.uint64], count: int) -> Bools:
     """The states in one mask, or in an array of masks, with the spots along the last axis."""
     octets = np.array(mask, dtype="<u8")[..., None].view(np.uint8)
     return np.unpackbits(octets, axis=-1, count=count, bitorder="little").view(np.bool_)
+
+
+def spot_numbers(mask: int) -> list[int]:
+    """The spots in a mask, counted from 1."""
+    return [spot + 1 for spot in range(mask.bit_length()) if mask >> spot & 1]

@@ -17,6 +17,7 @@ from ..core.wire.messages import Decoder, FromPlant, ToPlant
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
 from .evidence import FrameKeeper, camera_identity, own_files
+from .piv.look import LookService
 
 BUSY_INTERVAL_S = 0.2
 #: A plant that runs free lets go of its camera when its measurements go unanswered this long.
@@ -124,7 +125,7 @@ class Server:
         self._poller = zmq.Poller()
         self._poller.register(socket, zmq.POLLIN)
         self._peer = b""
-        self._service: Service | None = None
+        self._service: Service | LookService | None = None
         self._resources = contextlib.ExitStack()
 
     def serve(self, stopped: Callable[[], bool] = lambda: False) -> None:
@@ -164,7 +165,7 @@ class Server:
                 refusal = messages.Failed(f"the plant refuses a message: {error}")
                 self._socket.send_multipart([peer, messages.encode(refusal)])
                 continue
-            if isinstance(message, messages.Setup):
+            if isinstance(message, messages.Setup | messages.OpenCamera):
                 self._set_up(peer, message)
             elif peer == self._peer and isinstance(message, messages.Goodbye):
                 self._release()
@@ -173,12 +174,16 @@ class Server:
                 if isinstance(message, messages.AcknowledgedLight) and message.until is not None:
                     return  # in lockstep nothing more comes until our answer has been read
 
-    def _set_up(self, peer: bytes, setup: messages.Setup) -> None:
+    def _set_up(self, peer: bytes, setup: messages.Setup | messages.OpenCamera) -> None:
         taken = messages.Failed("another controller has taken the plant")
         self._release(taken if self._service and peer != self._peer else None)
         self._peer = peer
         self._send(messages.Busy())
         config = load_config(setup.config)
+        if isinstance(setup, messages.OpenCamera):
+            self._service = look = LookService(config, self._send)
+            self._resources.callback(look.close)
+            return
         plant = self._make(config, setup.start_time)
         self._resources.callback(plant.close)
         if config.record.frames and setup.run_folder and config.has_camera:

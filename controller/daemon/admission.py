@@ -15,7 +15,14 @@ from ...core.wire.requests import COMMAND_LIFE_S, Request
 #: More than can arrive within a command's life.
 REMEMBERED_COMMANDS = 20_000
 
-_TOWARD_LIGHT = (requests.Load, requests.Start, requests.Resume)
+_TOWARD_LIGHT = (
+    requests.Load,
+    requests.Start,
+    requests.Resume,
+    requests.OpenLook,
+    requests.Shine,
+    requests.Film,
+)
 _RUN_NAME = re.compile(r"\w[\w.-]{0,59}")
 
 

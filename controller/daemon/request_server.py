@@ -7,9 +7,10 @@ from collections import deque
 
 import zmq
 
+from ...core.config import load_config
 from ...core.errors import BadInput, PhotoloopError
 from ...core.wire import requests
-from ...core.wire.messages import BadMessage, Decoder, encode
+from ...core.wire.messages import BadMessage, CameraFrame, Decoder, encode
 from ...core.wire.requests import MAX_REQUEST_BYTES, News, Reply, Request
 from ...core.wire.sockets import Socket
 from .admission import Admission
@@ -67,6 +68,9 @@ class RequestServer:
                 self._reply(peer, number)
             elif isinstance(request.body, requests.Watch):
                 self._reply(peer, number, news=self._machine.news(request.body))
+            elif isinstance(request.body, requests.AskFrame):
+                look = self._machine.look
+                self._reply(peer, number, picture=look and look.camera.frame(request.body))
             else:
                 self._accept(peer, request, request.body, _sender(frame))
         except Exception as error:  # whatever a client sends, the emergency stop must be heard
@@ -89,7 +93,7 @@ class RequestServer:
         job = QueuedCommand(
             command, by, lambda error: self._done.append((peer, request.number, error))
         )
-        if isinstance(command, requests.Load | requests.Change):
+        if isinstance(command, requests.Load | requests.OpenLook | requests.Change):
             # Checking may read files, and a dead network share must not deafen this thread.
             threading.Thread(target=self._check, args=(request, job), daemon=True).start()
         else:
@@ -101,6 +105,10 @@ class RequestServer:
             with self._checking:
                 if isinstance(job.command, requests.Load):
                     job.config = self._admission.loaded(job.command)
+                elif isinstance(job.command, requests.OpenLook):  # which runs no rule
+                    job.config = load_config(job.command.settings)
+                elif isinstance(job.command, requests.Change) and (look := self._machine.look):
+                    job.config = look.changed(job.command.changes)
                 elif isinstance(job.command, requests.Change):
                     config = self._machine.experiment.config
                     job.config = self._admission.changed(job.command, config)
@@ -115,13 +123,16 @@ class RequestServer:
         number: int,
         error: PhotoloopError | None = None,
         news: News | None = None,
+        picture: CameraFrame | None = None,
     ) -> None:
         text = requests.sendable(str(error or "")[:10_000])
         if error and time.perf_counter() - self._logged_s > REFUSAL_LOG_INTERVAL_S:
             self._logged_s = time.perf_counter()
             _log.warning("a request was not carried out: %r", text[:300])
         refused = isinstance(error, BadInput | BadMessage)
-        reply = Reply(number, self._admission.stamp(), self._machine.status(), text, refused, news)
+        reply = Reply(
+            number, self._admission.stamp(), self._machine.status(), text, refused, news, picture
+        )
         # A ROUTER never blocks: it drops what a frozen client does not take.
         self._socket.send_multipart([peer, encode(reply)], copy=False)
 

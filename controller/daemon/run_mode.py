@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...core.config import Config
-from ...core.errors import Fault
+from ...core.errors import BadInput, Fault
+from ...core.geometry import spot_numbers
 from ...core.wire import requests
 from ...core.wire.requests import Command, News, Status, Watch
 from ...drivers.rig_set import RigSet
@@ -54,6 +55,8 @@ class RunMode(Mode):
                 experiment.change(changes, config, by)
             case requests.Note(text):
                 experiment.record("note", text, by=by)
+            case _:
+                raise BadInput(f"that needs a look, and a run is {self.state}; stop it first")
         if self.state == "fault" and not was_fault:
             raise Fault(experiment.cause)
 
@@ -87,9 +90,9 @@ class RunMode(Mode):
             time=experiment.time,
             duration=config.control.duration,
             samples=buffer.samples,
-            lit=_numbers(experiment.lit),
-            held_on=_numbers(policy.held_lit),
-            held_off=_numbers(policy.held & ~policy.held_lit),
+            lit=spot_numbers(experiment.lit),
+            held_on=spot_numbers(policy.held_lit),
+            held_off=spot_numbers(policy.held & ~policy.held_lit),
             rate_hz=health.rate_hz,
             speed=health.pace * config.scales.time_s,
             latency_s=health.latency_s,
@@ -99,7 +102,3 @@ class RunMode(Mode):
             stale=stale,
             devices=experiment.devices(),
         )
-
-
-def _numbers(mask: int) -> list[int]:
-    return [spot + 1 for spot in range(mask.bit_length()) if mask >> spot & 1]

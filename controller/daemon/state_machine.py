@@ -21,6 +21,7 @@ from ...drivers.rig_set import RigSet
 from ...drivers.supervisor import as_failure
 from ..loop.experiment import Experiment
 from ..loop.plant_link import PlantLink
+from .look_mode import LookMode
 from .mode import Mode
 from .run_mode import RunMode
 
@@ -34,6 +35,7 @@ REFRESH_S = 0.5
 
 _BUSY: dict[type, str] = {
     requests.Load: "loading",
+    requests.OpenLook: "opening the camera",
     requests.Start: "starting",
     requests.Resume: "resuming",
     requests.Stop: "stopping",
@@ -51,7 +53,7 @@ class QueuedCommand:
     command: Command
     by: str
     done: Callable[[PhotoloopError | None], None]
-    #: What the configuration becomes, for Load and Change.
+    #: What the configuration becomes, for Load, OpenLook and Change.
     config: Config | None = None
 
 
@@ -94,6 +96,11 @@ class StateMachine:
             raise BadInput(_NO_RUN)
         return mode.experiment
 
+    @property
+    def look(self) -> LookMode | None:
+        mode = self._mode
+        return mode if isinstance(mode, LookMode) and mode.state != "idle" else None
+
     def submit(self, job: QueuedCommand) -> None:
         """Queue a job. A stop darkens at once, goes first, and cancels whatever else waits."""
         if isinstance(job.command, _STOPS):
@@ -128,11 +135,15 @@ class StateMachine:
         mode = self._mode if self.state != "idle" else None
         self._busy = _BUSY.get(type(command), "")
         try:
-            if isinstance(command, requests.Load):
+            if isinstance(command, requests.Load | requests.OpenLook):
                 if mode:
-                    raise BadInput(f"a run is {mode.state}; stop it first")
+                    subject = "the daemon" if isinstance(mode, LookMode) else "a run"
+                    raise BadInput(f"{subject} is {mode.state}; stop it first")
                 assert config is not None
-                self._load(config, command.name, by)
+                if isinstance(command, requests.Load):
+                    self._load(config, command.name, by)
+                else:
+                    self._mode = LookMode(config, self.rigs, self._connect, self._cancelled)
             elif isinstance(command, requests.EmergencyStop):
                 if mode:
                     mode.emergency_stop(by)
@@ -143,6 +154,8 @@ class StateMachine:
                 self._release(by)
             elif mode:
                 mode.obey(command, by, config)
+            elif isinstance(command, requests.LookCommand):
+                raise BadInput("the daemon is not looking; open a look first")
             else:
                 raise BadInput(_NO_RUN)
         finally:

@@ -49,11 +49,11 @@ class PlantLink:
     def set_up(
         self,
         config: Config,
-        start_time: float,
+        start_time: float | None,
         cancelled: Callable[[], bool],
         run_folder: Path | None = None,
     ) -> list[str]:
-        """Have the plant built and compiled, and return its notices."""
+        """Have the plant built, or with no time only its camera, and return its notices."""
         address = self._child.announcement() if self._child else str(self._address)
         self._socket = sockets.connect(address, self._key, GOODBYE_LINGER_MS)
         self._poller.register(self._socket, zmq.POLLIN)
@@ -61,8 +61,11 @@ class PlantLink:
         settings = config.to_dict()
         for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
             settings["control"].pop(key, None)
+        folder = str(run_folder.absolute()) if run_folder else ""
         self.send(
-            messages.Setup(settings, start_time, str(run_folder.absolute()) if run_folder else "")
+            messages.OpenCamera(settings)
+            if start_time is None
+            else messages.Setup(settings, start_time, folder)
         )
         deadline_s = time.perf_counter() + (SETUP_TIMEOUT_S if self._child else ANSWER_TIMEOUT_S)
         while time.perf_counter() < deadline_s:

@@ -168,6 +168,9 @@ class Piv(Section):
     camera: Annotated[str, BeforeValidator(_serial_number)] | None = Field(
         None, description='serial number of a Basler camera, or "emulated"; "demo" in Micro-Manager'
     )
+    tracer_diameter: Annotated[Length, Field(gt=0, le=1e6)] | None = Field(
+        None, description="lets commissioning check the pixel size against Brownian motion"
+    )
     exposure: Interval | None = Field(None, description="exposure time of a live camera")
     properties: tuple[tuple[str, bool | int | float | str], ...] = Field(
         (), description='[["name", value], ...]: settings of a live camera, applied in order'

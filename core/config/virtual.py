@@ -1,10 +1,10 @@
 """The [piv.virtual] section: the camera and tracers of the virtual rig, and their flaws."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .section import Count, Length, Number, Section, Time
+from .section import ANY_CASE, Count, Length, Number, Point, Section, Time
 from .section import Strength as Diffusivity
 
 MIN_VIRTUAL_SIDE, MAX_VIRTUAL_SIDE = 8, 4096
@@ -67,4 +67,12 @@ class Virtual(Section):
     )
     inert_surfactant: bool = Field(
         False, description="a control: the light and its glare are there, but drive no flow"
+    )
+    hidden_world: Annotated[Literal["projector", "beams"], ANY_CASE] | None = Field(
+        None,
+        description="an unknown rig with this kind of light: plant.seed picks its optics, delay "
+        "and surfactant, and [interface] and [spots] say only what you believe and ask for",
+    )
+    light_offset: Point = Field(
+        (0.0, 0.0), description="[dx, dy] by which a hidden world's light is misaligned further"
     )

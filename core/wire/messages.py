@@ -4,16 +4,23 @@ A new field needs a default and goes last, so that older peers stay compatible.
 """
 
 import math
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from ..calibration import Readout
 from ..errors import PhotoloopError
+from ..geometry import Floats
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 8_000_000
+#: The largest whole frame that a look passes on.
+MAX_FRAME_BYTES = 70_000_000
+
+#: A disc on a projector: column, row and radius, in its pixels.
+PixelDisc = tuple[float, float, float]
 
 
 def _plain(value: Any) -> Any:
@@ -181,8 +188,93 @@ class Picture(Message):
     masks: list[list[tuple[float, float]]] = []
 
 
-ToPlant = Setup | AcknowledgedLight | Pace | Relayout | Snap | Goodbye
-FromPlant = Ready | FramesKept | Notice | Busy | Failed | Exhausted | Measurement | Picture
+class OpenCamera(Message):
+    """In place of Setup: open the camera alone, for a look. Ready and CameraFacts answer it."""
+
+    config: dict[str, Any]
+
+
+class Grab(Message):
+    """Let `frames` new frames pass, and send the last `keep` of them, marked with `ticket`.
+
+    It replaces any earlier Grab. With no `frames`, it asks for the next one, for a viewer.
+    """
+
+    ticket: int
+    frames: int = 0
+    keep: int = 1
+
+
+class PlaceDiscs(Message):
+    """For a virtual projector: the bits of a mask now stand for these discs."""
+
+    discs: list[PixelDisc]
+
+
+class SetExposure(Message):
+    """CameraFacts answers it."""
+
+    exposure_s: float
+
+
+class CameraFacts(Message):
+    """What a look's camera is like. Its pixels are matrix_px_per_um @ interface_um + offset_px."""
+
+    model: str
+    size: tuple[int, int]
+    region: tuple[int, int, int, int] | None
+    binning: tuple[int, int]
+    #: The value of a saturated pixel, if it is known.
+    white: float | None
+    exposure_s: float | None
+    matrix_px_per_um: list[list[float]]
+    offset_px: list[float]
+    #: The size of the virtual rig's own projector, if it has one.
+    mirrors: tuple[int, int] | None = None
+    #: Why the camera did not take the exposure that was last asked for.
+    refusal: str = ""
+
+    @property
+    def readout(self) -> Readout:
+        return Readout(self.size, self.region, self.binning)
+
+    @property
+    def pixels_per_um(self) -> float:
+        return float(abs(np.linalg.det(self.matrix_px_per_um)) ** 0.5)
+
+    def to_pixels(self, interface_um: ArrayLike) -> Floats:
+        return (
+            np.asarray(interface_um, float) @ np.transpose(self.matrix_px_per_um) + self.offset_px
+        )
+
+    def to_interface(self, pixels: ArrayLike) -> Floats:
+        return np.subtract(pixels, self.offset_px) @ np.linalg.inv(self.matrix_px_per_um).T
+
+
+class CameraFrame(Message):
+    """A whole frame, as the camera gave it. `lit` is the mask that was acknowledged meanwhile."""
+
+    rows: int
+    columns: int
+    dtype: Literal["|u1", "<u2", "<i4", "<f4"]
+    data: bytes
+    #: On the camera's own clock.
+    time_s: float
+    #: It skips the frames that were lost.
+    number: int
+    ticket: int = 0
+    lit: int = 0
+
+    @property
+    def image(self) -> NDArray[Any]:
+        """Shape (rows, columns), top row first."""
+        return np.frombuffer(self.data, self.dtype).reshape(self.rows, self.columns)
+
+
+_ToCamera = OpenCamera | Grab | PlaceDiscs | SetExposure
+_FromCamera = CameraFacts | CameraFrame | FramesKept
+ToPlant = Setup | AcknowledgedLight | Pace | Relayout | Snap | Goodbye | _ToCamera
+FromPlant = Ready | Notice | Busy | Failed | Exhausted | Measurement | Picture | _FromCamera
 
 T = TypeVar("T")
 

@@ -3,20 +3,24 @@
 A new field needs a default and goes last, so that older peers stay compatible.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from ..geometry import MAX_SPOTS
-from .messages import Message, Picture, quality_fields
+from .messages import CameraFacts, CameraFrame, Message, Picture, PixelDisc, quality_fields
 
 MAX_REQUEST_BYTES = 100_000
 MAX_NOTE_CHARACTERS = 10_000
 #: A command that is older than this on arrival is refused: its sender has given up on it.
 COMMAND_LIFE_S = 10.0
+#: The longest that one command keeps the light on outside a run.
+MAX_LIGHT_S = 60.0
+MAX_FILM_BYTES = 1_000_000_000
 
 SpotNumbers = Annotated[list[int], msgspec.Meta(max_length=MAX_SPOTS)]
+PixelDiscs = Annotated[list[PixelDisc], msgspec.Meta(max_length=MAX_SPOTS)]
 
 
 class Ask(Message):
@@ -83,15 +87,68 @@ class Note(Message):
     text: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NOTE_CHARACTERS)]
 
 
-Command = Load | Start | Pause | Resume | Stop | EmergencyStop | Hold | Change | Note | Release
+class OpenLook(Message):
+    """Open the camera and the light devices outside any run, dark."""
+
+    settings: dict[str, Any]
+
+
+class Shine(Message):
+    """While looking, light `spots` or else all `discs`, for `seconds`. With neither, go dark."""
+
+    spots: SpotNumbers
+    discs: PixelDiscs
+    seconds: float
+
+
+class FilmStep(NamedTuple):
+    """Light the spots or discs `lit`, counted from 1, for `frames` frames. Keep the last `keep`."""
+
+    lit: SpotNumbers
+    frames: int
+    keep: int = 1
+
+
+class Film(Message):
+    """While looking, time the light by the camera's frames. AskFrame fetches those kept."""
+
+    steps: Annotated[list[FilmStep], msgspec.Meta(min_length=1, max_length=1000)]
+    discs: PixelDiscs
+
+
+class Expose(Message):
+    seconds: float
+
+
+class AskFrame(Message):
+    """Ask for the newest frame unless it is `seen`, or else for a film's frame by its `index`."""
+
+    seen: tuple[int, float] | None = None
+    index: int | None = None
+
+
+LookCommand = Shine | Film | Expose
+_RunCommand = Load | Start | Pause | Resume | Hold | Change | Note
+Command = Stop | EmergencyStop | Release | _RunCommand | OpenLook | LookCommand
 
 
 class Request(Message):
     """`number` is random and used once. A command needs the `stamp` of a recent reply."""
 
     number: int
-    body: Ask | Watch | Command
+    body: Ask | Watch | AskFrame | Command
     stamp: tuple[int, float] = (0, 0.0)
+
+
+class LookStatus(msgspec.Struct, frozen=True):
+    camera: CameraFacts
+    #: The projector's (columns, rows), or None for fixed beams.
+    mirrors: tuple[int, int] | None = None
+    #: Until the light that was lit by hand goes out.
+    seconds_left: float = 0.0
+    frame_rate_hz: float = 0.0
+    is_filming: bool = False
+    notices: list[str] = []
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -127,6 +184,8 @@ class Status(msgspec.Struct, frozen=True):
     unconfirmed: dict[str, str] = {}
     #: The process numbers of the guards that keep sending them "off".
     guards: list[int] = []
+    #: While the state is "looking".
+    look: LookStatus | None = None
 
 
 class Entry(msgspec.Struct, array_like=True):
@@ -165,6 +224,7 @@ class Reply(Message):
     error: str = ""
     bad_input: bool = False
     news: News | None = None
+    frame: CameraFrame | None = None
 
 
 def sendable(text: str) -> str:

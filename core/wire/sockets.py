@@ -16,7 +16,7 @@ from zmq.utils import z85
 from ..errors import BadInput
 from ..system.files import HAS_SOCKET_FILES
 from . import keys
-from .messages import MAX_MESSAGE_BYTES
+from .messages import MAX_FRAME_BYTES, MAX_MESSAGE_BYTES
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
@@ -61,7 +61,7 @@ def connect(address: str, key: Path | None = None, linger_ms: int = 0) -> Socket
     if secret := _SECRET.search(address):
         credentials = keys.ClientKey(*zmq.curve_keypair(), z85.encode(bytes.fromhex(secret[1])))
     socket: Socket = zmq.Context.instance().socket(zmq.DEALER)
-    socket.linger, socket.maxmsgsize, socket.ipv6 = linger_ms, MAX_MESSAGE_BYTES, "[" in address
+    socket.linger, socket.maxmsgsize, socket.ipv6 = linger_ms, MAX_FRAME_BYTES, "[" in address
     try:
         if credentials:
             socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = credentials

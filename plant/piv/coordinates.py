@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.calibration import Calibration
+from ...core.calibration import Calibration, Readout
 from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.geometry import Floats
+from ...drivers.cameras.base import CameraInfo
 
 PICTURE_SIDE = 512
 
@@ -49,10 +50,14 @@ class View:
         return (left, right, bottom, top), self.to_source(np.stack(np.meshgrid(x, y), axis=-1))
 
 
-def camera_view(config: Config, shape: tuple[int, ...]) -> View:
-    """To (column, row). Without a calibration or origin, the image is centred on the interface."""
+def camera_view(config: Config, shape: tuple[int, ...], info: CameraInfo | None = None) -> View:
+    """To (column, row). Without a calibration or origin, the image is centred on the interface.
+
+    Given the camera's `info`, a calibration follows its region and binning, or is refused.
+    """
     if config.piv.calibration:
-        return calibrated_view(config)
+        readout = info and Readout((shape[1], shape[0]), info.region, info.binning)
+        return calibrated_view(config, readout)
     centre = (np.array(shape[::-1]) - 1) / 2
     return upright_view(config, np.array([1, -1]) / pixel_size(config), centre)
 
@@ -75,8 +80,14 @@ def pixel_size(config: Config) -> float:
     return config.piv.pixel_size
 
 
-def calibrated_view(config: Config) -> View:
+def calibrated_view(config: Config, readout: Readout | None = None) -> View:
     calibration = Calibration.load(config.piv.calibration or "")
+    try:
+        if calibration.degree > 1:
+            raise BadInput("it has a distortion, as a projector's does; a camera's must be affine")
+        calibration = calibration.following(readout) if readout else calibration
+    except BadInput as error:
+        raise BadInput(f"piv.calibration: {config.piv.calibration}: {error}") from None
     return View(calibration.matrix * config.scales.length_m * 1e6, calibration.offset_px)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.geometry import Floats
+from ...drivers.cameras.base import CameraInfo
 from ...drivers.cameras.images import Images, read_image
 from ...drivers.cameras.signatures import VIDEO, kind_of, signature
 from ...drivers.cameras.video import Video
@@ -125,7 +126,7 @@ class ImagePair:
         return found
 
     def view(self, config: Config) -> View:
-        return camera_view(config, self.image.shape)
+        return camera_view(config, self.image.shape, CameraInfo())
 
     def to_reduced(self, config: Config) -> Floats:
         return self.view(config).inverse / self._apart

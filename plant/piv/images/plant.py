@@ -109,6 +109,7 @@ class CameraPlant(Plant):
             return False
         if sensor.zero_s is None and not self.self_paced:
             sensor.zero_s = frame.time_s if self._camera.zero_s is None else self._camera.zero_s
+        sensor.camera = self._camera.info  # which a folder knows only from its first frame
         self._is_unread = (sensor.take(frame) or self._is_unread) and sensor.is_ready
         self.frame = sensor.frame
         return True

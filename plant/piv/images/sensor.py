@@ -8,7 +8,7 @@ import numpy as np
 from ....core.config import Config
 from ....core.errors import Fault
 from ....core.wire.messages import Layer, Picture
-from ....drivers.cameras.base import Frame
+from ....drivers.cameras.base import CameraInfo, Frame
 from ...base import Reading
 from ..coordinates import camera_view, pixel_picker
 from ..sensors import Reporter, SensingPoints
@@ -35,6 +35,8 @@ class FrameSensor:
         self.frame: Frame | None = None
         #: The time on the camera's clock that is 0 on the run's, once the plant knows it.
         self.zero_s: float | None = None
+        #: The plant sets this before the first frame, so that a calibration can follow it.
+        self.camera = CameraInfo()
         self._tracker: WindowTracker | FieldTracker | None = None
         self._flaw_of = FlawFinder()
         self._times_s: deque[float] = deque(maxlen=self.span)
@@ -100,7 +102,7 @@ class FrameSensor:
         return picture
 
     def _open(self, shape: tuple[int, ...]) -> WindowTracker | FieldTracker:
-        view = camera_view(self._config, shape)
+        view = camera_view(self._config, shape, self.camera)
         kind = FieldTracker if self._config.piv.method == "field" else WindowTracker
         self._tracker = kind(self._config, self.points, view, shape, self._report)
         self._extent, self._picker = pixel_picker(view, shape)

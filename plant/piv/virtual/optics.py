@@ -48,7 +48,7 @@ class Optics:
     ) -> NDArray[np.uint16]:
         """A frame, while the tracers came `travel_px` to where they are.
 
-        `lit` has the centres of the lit spots. `exposure` is a factor on all the light.
+        `lit` has x, y and width of each lit spot. `exposure` is a factor on all the light.
         """
         settings, random, scene = self._settings, self._random, self._scene
         pixels = tracers.pixels + settings.shake_px * random.standard_normal(2)
@@ -59,9 +59,9 @@ class Optics:
         for share in (np.arange(steps) + 0.5) / steps:
             peaks = self._sign / steps * tracers.peaks
             draw(scene, pixels - share * travel_px, peaks, self._sigma_px)
-        for x, y in lit.tolist() if settings.glare else ():
+        for x, y, width in lit.tolist() if settings.glare else ():
             is_disc = spots.shape == "disc" and not settings.glare_width
-            place, patch = self._patch(x, y, settings.glare_width or spots.width, is_disc)
+            place, patch = self._patch(x, y, settings.glare_width or width, is_disc)
             scene[place] += patch / lamp
         return self._count(lamp * exposure)
 

@@ -12,7 +12,7 @@ from ...base import Reading
 from ...simulated import ModelledPlant
 from ..images.sensor import FrameSensor, compile_kernels
 from ..sensors import Reporter, delay_notice
-from .scene import Scene
+from .hidden_scene import open_scene
 
 
 class VirtualRig(ModelledPlant):
@@ -26,12 +26,15 @@ class VirtualRig(ModelledPlant):
         compile_kernels(config, (np.uint16,))
         # The camera has been running in the dark, so the first reading is a full one.
         times = start_time - period * np.arange(self._sensor.span)[::-1]
-        self._scene = Scene(config, times[0] * self._time_s, lambda: self.on_progress())
+        self._scene = open_scene(config, times[0] * self._time_s, lambda: self.on_progress())
+        self._sensor.camera = self._scene.info
         for time in times.tolist():
             self._move_to(time)
             self._film(time)
+        # As at a real rig, a hidden delay is known only as far as piv.latency states it.
+        stated = round(config.piv.latency / period) if config.piv.virtual.hidden_world else 0
         #: The decision that had acted at each frame since the middle of those in use.
-        self._lights = deque([-1], maxlen=math.ceil(config.piv.delay_frames + 0.5))
+        self._lights = deque([-1], maxlen=math.ceil(config.piv.delay_frames + 0.5) + stated)
         self._reading = self._read()
         cause = "the virtual camera's frame gap and averaging"
         self.notices += [*self._scene.notices, delay_notice(config, period * self._time_s, cause)]

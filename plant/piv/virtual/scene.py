@@ -7,8 +7,9 @@ import numpy as np
 
 from ....core.config import Config
 from ....core.config.spots import Spots
+from ....core.config.virtual import MAX_VIRTUAL_SIDE
 from ....core.geometry import from_mask
-from ....drivers.cameras.base import Frame
+from ....drivers.cameras.base import CameraInfo, Frame
 from ...simulation import Simulation
 from ..coordinates import camera_view
 from .optics import Optics
@@ -33,7 +34,11 @@ class Scene:
         self._simulation = Simulation(config, self._time, on_progress)
         self.notices = list(self._simulation.notices)
         self.shape = frame_shape(config)
-        self._view = camera_view(config, self.shape)
+        # The frame is read from the middle of a sensor of the largest size.
+        top, left = ((MAX_VIRTUAL_SIDE - side) // 2 for side in self.shape)
+        region = left, top, self.shape[1], self.shape[0]
+        self.info = CameraInfo("The virtual camera", bits=self._settings.bits, region=region)
+        self._view = camera_view(config, self.shape, self.info)
         motion, noise, self._losses = (
             np.random.default_rng([config.plant.seed, stream]) for stream in (1, 2, 3)
         )
@@ -66,6 +71,11 @@ class Scene:
         self._switched = self._time
         self._spots = spots
 
+    def replace_spots(self, spots: Spots) -> None:
+        """By any number of others, all dark."""
+        self._simulation.replace_spots(spots)
+        self._spots, self._lit = spots, np.zeros(spots.count, bool)
+
     def set_exposure(self, seconds: float) -> None:
         """It has an effect only if piv.virtual.exposure is set."""
         self._exposure = seconds / self._time_s
@@ -92,7 +102,7 @@ class Scene:
             return None
         usual, exposure = self._settings.exposure, self._exposure
         blur, light = (exposure, exposure / usual) if usual and exposure else (0.0, 1.0)
-        lit = self._spots.layout_at(self._time).positions[self._lit]
+        lit = np.c_[self._spots.layout_at(self._time).positions, self._spots.widths][self._lit]
         image = self._optics.film(self._tracers, blur * self._speeds_px, self._spots, lit, light)
         return Frame(image, self._time * self._time_s, self._number)
 
