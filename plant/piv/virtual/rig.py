@@ -10,6 +10,7 @@ from ....core.config.spots import Spots
 from ....core.wire.messages import Picture
 from ...base import Reading
 from ...simulated import ModelledPlant
+from ...simulation.threads import single_threaded
 from ..images.sensor import FrameSensor, compile_kernels
 from ..sensors import Reporter, delay_notice
 from .hidden_scene import open_scene
@@ -40,6 +41,7 @@ class VirtualRig(ModelledPlant):
         self.notices += [*self._scene.notices, delay_notice(config, period * self._time_s, cause)]
         super().__init__(config, start_time)
 
+    @single_threaded
     def advance(self, until: float) -> Reading:
         reading = super().advance(until)
         self._sensor.hand_over(self.on_frame)
