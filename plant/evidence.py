@@ -20,8 +20,7 @@ from .base import Plant
 def camera_identity(plant: Plant) -> dict[str, Any]:
     """Empty if nothing is known of a camera."""
     info = plant.camera_info
-    about = info._asdict() if info and info.model else {}
-    return {"serial_number" if key == "serial" else key: value for key, value in about.items()}
+    return info._asdict() if info and info.model else {}
 
 
 def own_files(config: Config) -> dict[str, bytes]:

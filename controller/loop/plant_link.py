@@ -126,7 +126,7 @@ class PlantLink:
         if not (kept := self._frames_kept):
             yield "notice", "the plant did not report on its frames; the last may be missing", {}
             return
-        counts = f"{kept.stored:,} frames were stored in {kept.place}, and {kept.dropped:,} dropped"
+        counts = f"of the raw frames, {kept.stored:,} were stored and {kept.dropped:,} dropped"
         yield (
             "frames",
             counts,

@@ -20,7 +20,7 @@ MAX_FILE_BYTES = 100_000_000
 
 
 class Provenance(NamedTuple):
-    #: For each device by name, its `model`, its `serial_number`, and whatever else it tells.
+    #: For each device by name, its `model`, its `serial` number, and whatever else it tells.
     devices: Mapping[str, Mapping[str, Any]] = {}
     #: By their path, the files as a plant on another machine has them.
     files: Mapping[str, bytes] = {}

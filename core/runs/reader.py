@@ -47,7 +47,7 @@ class Run:
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     #: The run file, or None for a run that exists only in memory.
     path: Path | None = None
-    #: For each device by name, its `model` and `serial_number`, as far as it told them.
+    #: For each device by name, its `model` and `serial` number, as far as it told them.
     devices: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
     @property
