@@ -24,6 +24,7 @@ SIDE, RATE_HZ = 640, 100
 STACK_BYTES, STACK_READINGS = 5e9, 2000
 _IMAGES = np.random.default_rng(0).integers(0, 2**16, (7, SIDE, SIDE), np.uint16)
 _CAMERA = {"plant.kind": "piv", "piv.source": "images", "piv.pixel_size": "1 um"}
+_CAMERA |= {"control.period": f"{1 / RATE_HZ} s"}
 
 
 def measure(quick: bool) -> Iterator[Figure]:
@@ -38,7 +39,7 @@ def measure(quick: bool) -> Iterator[Figure]:
 
 def _run(span_s: int, records: bool) -> tuple[int, int, float]:
     """How many frames were taken, how many read back the same, and the loop's latency."""
-    timing = {"control.period": f"{1 / RATE_HZ} s", "control.duration": f"{span_s} s"}
+    timing = {"control.duration": f"{span_s} s"}
     changes = {"control.clock": "realtime", "control.timeout_s": 5, "record.frames": records}
     config = load_config("hexagon", _CAMERA | timing | changes | {"piv.path": "unused"})
     with tempfile.TemporaryDirectory() as name:
