@@ -31,11 +31,16 @@ TWO_FRAMES = (
 StoredFrames = Generator[StoredFrame, None, None]
 
 
-def frames_in(path: Path, channel: Channel, in_pairs: bool, notices: list[str]) -> StoredFrames:
-    """Those of one file, of any format."""
+def frames_in(
+    path: Path, channel: Channel, in_pairs: bool, notices: list[str], is_alone: bool = True
+) -> StoredFrames:
+    """Those of one file, of any format; unless it `is_alone`, also of those that it names."""
     head = signature(path)
     if head.startswith(TIFF):
-        yield from TiffStack(path, channel, in_pairs, notices).frames()
+        stack = TiffStack(path, channel, in_pairs, notices)
+        if is_alone:
+            stack.leave_out_other_files()
+        yield from stack.frames()
         return
     if head.startswith(JPEG):
         notices.append(lossy_notice(path.name, "JPEG"))
@@ -46,9 +51,8 @@ def read_image(
     path: Path, channel: Channel = None, notices: list[str] | None = None
 ) -> NDArray[Any]:
     """The grey values of a file's first frame at their full depth, as (rows, columns)."""
-    with contextlib.closing(
-        frames_in(path, channel, False, [] if notices is None else notices)
-    ) as frames:
+    frames = frames_in(path, channel, False, [] if notices is None else notices)
+    with contextlib.closing(frames):
         if (first := next(frames, None)) is None or (image := first.read()) is None:
             raise BadInput(f"{path} holds no image")
         return image
@@ -107,10 +111,9 @@ class Images(Recording):
 
     def _count(self, path: Path) -> int:
         """How many frames a file has, up to three. A damaged one counts as a lost frame."""
+        frames = frames_in(path, self._channel, bool(self.pair_s), [], is_alone=False)
         try:
-            with contextlib.closing(
-                frames_in(path, self._channel, bool(self.pair_s), [])
-            ) as frames:
+            with contextlib.closing(frames):
                 return len(list(itertools.islice(frames, 3)))
         except ChannelError:
             raise
@@ -126,7 +129,7 @@ class Images(Recording):
                     f"{files[0].name} and {stray.name} belong to different recordings; "
                     "set piv.path to one of them"
                 )
-            return frames_in(files[0], self._channel, in_pairs, self.notices)
+            return frames_in(files[0], self._channel, in_pairs, self.notices, is_alone=False)
         count = self._count(files[0])
         if count > 2 or (first and first.is_from_run):
             return self._from_stacks(series)

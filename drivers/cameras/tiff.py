@@ -61,6 +61,13 @@ class TiffStack:
         if first.compression in _LOSSY:
             notices.append(lossy_notice(path.name, COMPRESSION(first.compression).name))
 
+    def leave_out_other_files(self) -> None:
+        """For a file that is named by itself, although it belongs to a larger recording."""
+        own = self._path.resolve()
+        if self.files - {own}:
+            planes = self._layout.planes
+            self._layout.planes = (p for p in planes if Path(p.page.parent.filehandle.path) == own)
+
     def frames(self) -> Generator[StoredFrame, None, None]:
         """They can be read even after the stack is closed, which this does at its end."""
         with contextlib.closing(self):

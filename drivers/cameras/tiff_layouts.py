@@ -116,6 +116,12 @@ def _regular(tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: l
     """Planes in the order of `axes`, perhaps many times over, in one file or its sequels."""
     first, block = tiff.pages.first, math.prod(size for _, size in axes)
     count, start = max(count, block), first.dataoffsets[0]
+    if not tiff.pages.is_multipage and tiff.filehandle.size < start + 2 * first.nbytes:
+        axes, count, block = (
+            [],
+            1,
+            1,
+        )  # a frame that was split off, and kept its stack's description
     is_beyond_tiff = not tiff.is_bigtiff and start + count * first.nbytes > 2**32
     if count > 1 and first.is_final and (is_beyond_tiff or not tiff.pages.is_multipage):
         axes = [("I", -(-count // block)), *axes]

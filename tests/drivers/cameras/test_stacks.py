@@ -109,6 +109,7 @@ def test_ome_split_over_files(tmp_path, has_companion):
         tifffile.imwrite(tmp_path / name, FILM[3 * n :][:3], **options)
     for path in (tmp_path, tmp_path / names[0]):
         assert sensed(path)[0] == fifty(5)
+    assert (read_image(tmp_path / names[1]) == FILM[3]).all()
     (tmp_path / names[1]).unlink()
     speeds, _, notices = sensed(tmp_path / names[0])
     assert speeds == fifty(2) and "3 images of a.ome.tif are missing" in notices
@@ -135,6 +136,38 @@ def test_plain_stacks_in_a_folder_are_not_compared_across_files(tmp_path):
         tifffile.imwrite(tmp_path / name, film(range(start, start + 5)))
     speeds, _, notices = sensed(tmp_path, **EVERY_10_MS)
     assert speeds == fifty(12) and "not compared from one file to the next" in notices
+
+
+def test_frames_that_were_split_off_a_stack_with_its_description(tmp_path):
+    for number, image in enumerate(FILM):
+        Image.fromarray(image).save(
+            tmp_path / f"{number}.tif", description="ImageJ=1.54\nimages=6\nframes=6\n"
+        )
+    assert sensed(tmp_path, **EVERY_10_MS)[0] == fifty(5)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "is_lossy"),
+    [
+        ("a.mkv", "FFV1", False),
+        ("a.avi", "HFYU", False),
+        ("a.avi", "\0\0\0\0", False),
+        ("a.avi", "MJPG", True),
+    ],
+)
+def test_video_codecs_and_times_in_whole_milliseconds(tmp_path, name, codec, is_lossy):
+    cv2 = pytest.importorskip("cv2")
+    writer = cv2.VideoWriter(
+        str(tmp_path / name), cv2.CAP_FFMPEG, cv2.VideoWriter_fourcc(*codec), 400, (48, 40)
+    )
+    for red, blue in zip(FILM // 16, OTHER // 16, strict=True):
+        writer.write(
+            np.dstack([blue, 0 * red, red] if codec == "FFV1" else [red] * 3).astype(np.uint8)
+        )
+    writer.release()
+    speeds, times, notices = sensed(tmp_path / name, source="video", channel="red")
+    assert times == [2.5, 5, 7.5, 10, 12.5] and ("lossy" in notices) == is_lossy
+    assert is_lossy or np.array(speeds) / 4 == fifty(5)
 
 
 def stamped(path, numbers, stamps_ms, counts=None):

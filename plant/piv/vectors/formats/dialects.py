@@ -99,7 +99,8 @@ def _imagej(table: Table) -> Dialect | None:
     if numbers.shape[1] < 16 or not np.isnan(numbers[:, 16:]).all() or named_columns(table.header):
         return None
     has_lengths = np.isclose(np.hypot(*numbers[:, 2:4].T), numbers[:, 4], rtol=0.01, atol=0.01)
-    if not np.isin(numbers[:, 15], _IMAGEJ_FLAGS).all() or not has_lengths.any():
+    flags = np.nan_to_num(numbers[:, 15])
+    if not np.isin(flags, _IMAGEJ_FLAGS).all() or not (has_lengths.any() or flags.any()):
         return None
     # A blank window, or one without a peak, has no flag, but no height either.
     others = map(Column, ["", "", "peakheight", *[""] * 8, "imagejflag"])
