@@ -21,6 +21,7 @@ from .section import (
     Point,
     Section,
     Time,
+    digits_as_text,
 )
 from .virtual import Interval, Virtual
 
@@ -59,10 +60,6 @@ def _velocity_unit(value: Any) -> str:
     if name is None:
         raise BadInput(f'{value!r:.40} is not known; write it like "mm/s", "px/s" or "px/frame"')
     return name if "/" in name else f"{name}/frame"
-
-
-def _serial_number(value: Any) -> Any:
-    return str(value) if type(value) is int else value
 
 
 def _channel(value: Any) -> int | str:
@@ -165,7 +162,7 @@ class Piv(Section):
         0.1, gt=0, le=1, description="largest share of a window that may be saturated"
     )
 
-    camera: Annotated[str, BeforeValidator(_serial_number)] | None = Field(
+    camera: Annotated[str, BeforeValidator(digits_as_text)] | None = Field(
         None, description='serial number of a Basler camera, or "emulated"; "demo" in Micro-Manager'
     )
     tracer_diameter: Annotated[Length, Field(gt=0, le=1e6)] | None = Field(

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ...core.config import Config
 from ...core.errors import BadInput
 from .base import Frame, Numbering
@@ -85,7 +87,7 @@ class Video(Recording):
             )
 
     def _decoded(self, rate: float, channel: int | str | None) -> Iterator[Frame]:
-        numbering = Numbering(1 / rate)
+        numbering, previous, has_repeats = Numbering(1 / rate), np.empty(0), False
         while (image := self._video.read()[1]) is not None:
             stamp_s = self._video.get(self._cv2.CAP_PROP_POS_MSEC) / 1e3
             if abs(stamp_s - (on_beat_s := round(stamp_s * rate) / rate)) < ROUNDING_S:
@@ -95,6 +97,12 @@ class Video(Recording):
                 image = grey(
                     image[..., ::-1] if image.ndim == 3 else image, channel, is_colour=True
                 )
+            if not has_repeats and (has_repeats := np.array_equal(image, previous)):
+                self.notices.append(
+                    f"{self._path.name} repeats frames, as after a change of its rate; if so, "
+                    "the others lie further apart than it says, and the velocities are too high"
+                )
+            previous = image
             yield Frame(image, number * self.interval_s if self.interval_s else stamp_s, number)
 
 

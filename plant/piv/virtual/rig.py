@@ -28,7 +28,7 @@ class VirtualRig(ModelledPlant):
         # The camera has been running in the dark, so the first reading is a full one.
         times = start_time - period * np.arange(self._sensor.span)[::-1]
         self._scene = open_scene(config, times[0] * self._time_s, lambda: self.on_progress())
-        self._sensor.camera = self._scene.info
+        self._sensor.camera = self.camera_info = self._scene.info
         for time in times.tolist():
             self._move_to(time)
             self._film(time)
