@@ -11,6 +11,8 @@ import h5py
 import numpy as np
 import pytest
 
+from photoloop.analysis.export import Units, write_csv
+from photoloop.analysis.sense_again import sense_again
 from photoloop.core import BadInput, load_config, open_run
 from photoloop.core.runs.schema import require_free
 from photoloop.core.runs.writer import Recorder
@@ -36,6 +38,18 @@ def test_a_run_of_version_1_opens_whole(stored, tmp_path):
     assert run.picture(0.3).layers["density_b"].array().max() > 0.1
     photoloop("export", stored, "--csv", tmp_path / "run.csv")
     assert (tmp_path / "run.csv").read_text() == (SAMPLES / "run-v1.csv").read_text()
+
+
+def test_a_run_of_version_2_opens_whole_and_is_sensed_again(tmp_path):
+    """Its tracers drift at 10 µm/s, and the film and calibration that it names are long gone."""
+    folder = shutil.copytree(SAMPLES / "run-v2", tmp_path / "run")
+    run = open_run(folder)
+    assert (run.outcome, run.devices["gate"]["model"]) == ("completed", "the emulated board")
+    write_csv(run, tmp_path / "run.csv", Units.physical(run), timing=False)
+    assert (tmp_path / "run.csv").read_text() == (SAMPLES / "run-v2.csv").read_text()
+    sense_again(run, {"piv.method": "windows"}, tmp_path / "again")
+    speeds_um_s = open_run(tmp_path / "again").velocities * run.config.scales.speed_m_s * 1e6
+    assert speeds_um_s == pytest.approx(np.tile([10, -10], (4, 1)), rel=0.15)
 
 
 def test_a_configuration_of_version_1_keeps_its_meaning():
