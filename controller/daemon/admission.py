@@ -63,10 +63,7 @@ class Admission:
             raise BadInput(
                 f"{load.name[:80]!r} cannot name a run; use up to 60 letters, digits, - and _"
             )
-        config = self._allowed(load_config(load.settings))
-        if config.control.clock == "realtime":
-            config.scales.reduce("1 ms", "time")  # loads the units now, not in mid-run
-        return config
+        return self._allowed(load_config(load.settings))
 
     def changed(self, change: requests.Change, config: Config) -> Config:
         """The configuration that a change leads to."""

@@ -235,6 +235,8 @@ class StateMachine:
         self._finish(words, by)
 
     def _load(self, config: Config, name: str, by: str) -> None:
+        if by and config.control.clock == "realtime":
+            config.scales.reduce("1 ms", "time")  # loads the units now, not at a client's change
         folder = self._place(name)
         self._mode = run = RunMode(config, folder, self._connect, self._cancelled, self.rigs)
         if by:

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from ...core.errors import BadInput, Fault
+from ...core.errors import BadInput, Fault, PhotoloopError
 from ..port import PortFault
-from ..supervisor import IDLE_S, RETRY_S, Device, Latch, LightState, Supervisor, as_failure
+from ..supervisor import IDLE_S, RETRY_S, Device, Latch, LightState, Supervisor
 from .base import Cancelled, Gate
 
 #: A gate that fails to confirm this often is opened anew, since its driver may be what is stuck.
@@ -55,7 +55,12 @@ class GateSupervisor(Supervisor):
                 self._latch.require_clear()
             if self._gate is None:
                 raise Fault(f"the {name} is not open")
-            answer = getattr(self._gate, method)(*arguments)
+            try:
+                answer = getattr(self._gate, method)(*arguments)
+            except PhotoloopError:
+                raise
+            except Exception as error:  # a lab's driver may raise anything
+                raise Fault(self._reason(error)) from error
             self._device.activity = _ACTIVITIES.get(method, self._device.activity)
             return answer
 
@@ -114,11 +119,16 @@ class GateSupervisor(Supervisor):
                     self._dark_or_reopen()
             except Exception as error:
                 self._doubt(error)
-                self._latch.set(Fault(str(as_failure(error))))
+                self._latch.set(Fault(self._reason(error)))
         return PROJECTOR_POLL_S
 
     def _doubt(self, error: Exception) -> None:
-        self._device.doubt(f"the {self._name}'s spots may still be lit: {as_failure(error)}")
+        self._device.doubt(f"the {self._name}'s spots may still be lit: {self._reason(error)}")
+
+    def _reason(self, error: Exception) -> str:
+        if isinstance(error, PhotoloopError):
+            return str(error)
+        return f"the {self._name} on {self._port} failed in its driver: {error!r}"
 
     def _close(self) -> None:
         with self._lock:

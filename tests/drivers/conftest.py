@@ -12,7 +12,7 @@ from photoloop.drivers.lasers import cobolt, line, port_supervisor
 from photoloop.drivers.rig import Rig
 from support import avr
 from support.command import CHECKOUT
-from support.lab_drivers import ENTRY_POINTS
+from support.lab_drivers import install
 from support.screen import Screen
 from support.wires import PlayedBoard, Wire
 
@@ -103,9 +103,6 @@ def impatient(monkeypatch):
 @pytest.fixture
 def lab_package(tmp_path, monkeypatch):
     """Installs the lab's drivers, as pip would, for this process and its children."""
-    folder = tmp_path / "site" / "lab_drivers-1.0.dist-info"
-    folder.mkdir(parents=True)
-    (folder / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-drivers\nVersion: 1.0\n")
-    (folder / "entry_points.txt").write_text(ENTRY_POINTS)
-    monkeypatch.syspath_prepend(folder.parent)
-    monkeypatch.setenv("PYTHONPATH", f"{folder.parent}{os.pathsep}{CHECKOUT / 'tests'}")
+    site = install(tmp_path)
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", f"{site}{os.pathsep}{CHECKOUT / 'tests'}")

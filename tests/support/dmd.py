@@ -31,9 +31,14 @@ def expected_picture(config, mask):
     return picture
 
 
+def centres_of(config):
+    """Each spot's (column, row)."""
+    centres = config.spots.layout.positions * config.scales.length_m * 1e6 @ MATRIX.T + OFFSET
+    return centres.round().astype(int).tolist()
+
+
 def lit_on(screen, config):
     """The spots whose centres are white."""
-    centres = config.spots.layout.positions * config.scales.length_m * 1e6 @ MATRIX.T + OFFSET
     pixels = screen.pixels()
-    lit = [pixels[row, column] == WHITE for column, row in centres.round().astype(int)]
+    lit = [pixels[row, column] == WHITE for column, row in centres_of(config)]
     return sum(1 << spot for spot, is_lit in enumerate(lit) if is_lit)

@@ -1,6 +1,9 @@
 """A lab's own drivers, written against the public names alone."""
 
+import secrets
 from pathlib import Path
+
+import serial
 
 from photoloop.core import Fault
 from photoloop.drivers import Gate, Laser, LaserState
@@ -8,10 +11,20 @@ from photoloop.drivers import Gate, Laser, LaserState
 ENTRY_POINTS = """
 [photoloop.gates]
 lab.file = support.lab_drivers:FileGate
+lab.relay = support.lab_drivers:RelayGate
 lab.broken = support.lab_drivers:Missing
 [photoloop.lasers]
 lab.diode = support.lab_drivers:Diode
 """
+
+
+def install(folder):
+    """As pip would. Returns what to add to Python's path."""
+    about = folder / "site" / "lab_drivers-1.0.dist-info"
+    about.mkdir(parents=True)
+    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-drivers\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text(ENTRY_POINTS)
+    return about.parent
 
 
 class FileGate(Gate):
@@ -39,6 +52,37 @@ class FileGate(Gate):
 
     def close(self):
         self.dark()
+
+
+class RelayGate(Gate):
+    """Uses pyserial itself, lets its errors through, and knows nothing of a stop."""
+
+    channels, top_rate_hz = 8, 200.0
+
+    def __init__(self, config):
+        self._port = serial.Serial(config.light.port, timeout=0.5, write_timeout=0.5)
+        self.dark()
+
+    def arm(self):
+        self._armed = True
+
+    def show(self, mask):
+        if not self._armed:
+            raise Fault("the relays were disarmed")
+        return self._set(mask)
+
+    def dark(self):
+        self._armed = False
+        self._set(0)
+
+    def close(self):
+        self._port.close()
+
+    def _set(self, mask):
+        self._port.write(line := f"{secrets.token_hex(4)} {mask}\n".encode())
+        if not self._port.read_until(line).endswith(line):
+            raise Fault("the relays do not answer")
+        return mask
 
 
 class Diode(Laser):

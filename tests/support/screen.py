@@ -27,10 +27,13 @@ class Screen:
 
     def pixels(self):
         """0xRRGGBB by row and column, from the server's frame buffer in XWD format."""
-        data = self._dump.read_bytes()
-        header = struct.unpack(">25I", data[:100])
+        return self.live_pixels() & 0xFFFFFF
+
+    def live_pixels(self):
+        """A view that follows the screen. The top byte of each pixel means nothing."""
+        header = struct.unpack(">25I", np.fromfile(self._dump, np.uint8, 100))
         start = header[0] + 12 * header[19]
-        return np.frombuffer(data, "<u4", ROWS * COLUMNS, start).reshape(ROWS, COLUMNS) & 0xFFFFFF
+        return np.memmap(self._dump, "<u4", "r", start, (ROWS, COLUMNS)).view(np.ndarray)
 
     def close(self):
         self._server.terminate()

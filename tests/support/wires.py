@@ -18,8 +18,8 @@ class Wire:
     pieces to send, and may be a generator that sleeps between them.
     """
 
-    def __init__(self, device):
-        self.device = device
+    def __init__(self, device, poll_s=0.005):
+        self.device, self._poll_s = device, poll_s
         self.on_request = lambda data: data
         self.on_reply = lambda request, reply: [reply]
         self._pty = port_for_others()
@@ -57,7 +57,7 @@ class Wire:
 
     def _serve(self):
         while not self._unplugged.is_set():
-            request = self._pty.read(0.005)
+            request = self._pty.read(self._poll_s)
             reply = self.device.receive(self.on_request(request))
             if request or reply:
                 for piece in self.on_reply(request, reply):
@@ -85,7 +85,9 @@ class PlayedBoard(Board):
         return super().receive(data, time.perf_counter())
 
     def lit(self):
-        return self.outputs
+        """Its watchdog works even while its cable is out."""
+        deadline_s = self.deadline_s
+        return self.outputs if deadline_s and time.perf_counter() < deadline_s else 0
 
 
 class Relay:
