@@ -83,7 +83,7 @@ class StateMachine:
         self._woken = threading.Event()
         self._busy = ""
         self._mode: Mode | None = None
-        self._refreshed_s = 0.0
+        self._refreshed_s, self._is_in_doubt = 0.0, False
 
     @property
     def state(self) -> str:
@@ -198,10 +198,15 @@ class StateMachine:
             self._woken.clear()
             if self._mode and self._mode.state == "fault":
                 self._mode.step(0.0)
-            if time.perf_counter() > self._refreshed_s + REFRESH_S:
-                self._refreshed_s = time.perf_counter()
-                self.rigs.refresh()
+            self._review_lights()
             collect_between_ticks()
+
+    def _review_lights(self) -> None:
+        if time.perf_counter() > self._refreshed_s + REFRESH_S:
+            self._refreshed_s, was_in_doubt = time.perf_counter(), self._is_in_doubt
+            self._is_in_doubt = bool(self.rigs.doubt())
+            if was_in_doubt and not self._is_in_doubt and self.state == "idle":
+                _log.info("no light device is unknown any more")
 
     def _do_next_job(self) -> None:
         try:

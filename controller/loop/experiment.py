@@ -127,6 +127,7 @@ class Experiment:
         self._require("resume", "paused", "fault")
         if doubt := self._rig.doubt():
             raise Fault(f"nothing can start while {doubt}")
+        self._note_confirmation()
         with self._guarded():
             if self.state == "fault":
                 self._log.recorder.check()
@@ -197,6 +198,7 @@ class Experiment:
 
     def fail(self, cause: str, by: str = "", keeps_cause: bool = False) -> None:
         """Go dark and let go of plant and devices. The run stays open for `resume`."""
+        self._note_confirmation()
         self._cause = (keeps_cause and self._cause) or cause
         self._go_dark()
         self.state = "fault"  # only now, since older viewers take it to mean dark
@@ -209,6 +211,7 @@ class Experiment:
         """Go dark and close the run. Returns what went wrong in that. Safe to repeat."""
         if self.state == "finished":
             return ""
+        self._note_confirmation()
         # A device that failed just before the stop must not go unmentioned.
         self._cause = self._cause or self._rig.failure
         self._go_dark()
@@ -263,7 +266,7 @@ class Experiment:
     def _note_confirmation(self) -> None:
         if self._is_in_doubt and not self._rig.doubt():
             self._is_in_doubt = False
-            self.record("notice", "every device has now confirmed that it is off")
+            self.record("notice", "no light device is unknown any more")
 
     def _go(self, by: str) -> None:
         self._rig.arm()

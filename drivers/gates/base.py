@@ -35,7 +35,7 @@ class Gate(ABC):
     rate_limit: str = "its driver says so"
     #: How long it may be left without a mask while armed.
     feed_interval_s: float = 0.1
-    #: Whether it goes dark by itself when the masks stop.
+    #: Whether it goes dark by itself when the masks stop. The guard stands by either way.
     has_watchdog: bool = False
     #: Whether closing it lets light through, as a DMD without its window does. It then stays
     #: open until the lasers are off, and `dark` is repeated to see that it is still black.

@@ -8,6 +8,7 @@ class LaserModel:
     """The physics that they share. Without `gated`, an enabled laser is lit."""
 
     def __init__(self, **conditions):
+        self.serial_number = "123456"
         self.key = True
         self.interlock_open = False
         self.fault = 0
@@ -81,7 +82,7 @@ class ObisModel(LaserModel):
             value = self._values().get(name[:-1])
             return ["ERR-100"] if value is None else [value, "OK"]
         if name == "SOUR:AM:STAT":
-            self._switch(argument == "ON")
+            self._switch(argument == "ON" and self.stored["SOUR:TEMP:APR"] == "ON")
         elif name == "SOUR:POW:LEV:IMM:AMPL":
             self._set_power(float(argument) * 1000)
         elif name in ("SOUR:AM:EXT", "SOUR:AM:INT"):
@@ -97,7 +98,7 @@ class ObisModel(LaserModel):
             "*IDN": "Coherent, Inc-OBIS 405nm 50mW C-V1.3-20090630",
             "*TST": "00000000",
             "SYST:INF:MOD": "OBIS 405nm 50mW",
-            "SYST:INF:SNUM": "123456",
+            "SYST:INF:SNUM": self.serial_number,
             "SYST:INF:TYP": self.type,
             "SYST:STAT": self._status(),
             "SYST:FAUL": f"{1 << 31 | self.fault:08X}",
@@ -183,7 +184,7 @@ class CoboltModel(LaserModel):
 
     def _common_values(self):
         return {
-            "sn": "123456",
+            "sn": self.serial_number,
             "gfv": "1.2.1.0",
             "glm": self.model,
             "gmlp": "70.0",

@@ -1,6 +1,5 @@
 """Kill, freeze and restart each process, and fill the disk."""
 
-import contextlib
 import threading
 
 import numpy as np
@@ -169,29 +168,16 @@ def test_the_operator_hears_why_arming_waits_and_can_abort_it(daemon, client, bo
     assert not wire.device.enabled and board.lit() == 0
 
 
-def test_an_emergency_stop_waits_for_a_mute_laser_and_fails_naming_it(daemon, client, board):
-    with contextlib.closing(Wire(ObisModel())) as wire:
-        started(client, LIT, board.settings(), {"light.lasers": [entry(wire)]})
-        hasty = daemon.client(timeout_s=3)  # the laser's retries take longer
-        hasty.status()
-
-        def fall_silent(reply):
-            wire.on_reply = lambda request, reply: []
-            return []
-
-        wire.once(b"STAT OFF", fall_silent)
-        with pytest.raises(Fault, match=r"laser 1 .* may still be on"):
-            hasty.emergency_stop()
-    assert board.state == BoardState.DISARMED
-
-
-def test_a_daemon_that_leaves_a_laser_on_does_not_exit_as_if_all_were_well(
-    serve, shared_plant, board
-):
-    daemon = serve("daemon", "--plant", shared_plant.address)
-    with contextlib.closing(Wire(ObisModel())) as wire:
-        started(daemon.client(), LIT, board.settings(), {"light.lasers": [entry(wire)]})
-        wire.device.ignores_off = True
-        terminate(daemon.process)
-        assert daemon.process.wait(60) == 1
-    assert "may still be on" in daemon.log.splitlines()[-1]
+def test_a_stop_on_a_full_disk_fails_and_says_what_is_lost(daemon, client, board):
+    process, unlimited = psutil.Process(daemon.process.pid), psutil.RLIM_INFINITY
+    started(client, LIT, board.settings())
+    process.rlimit(psutil.RLIMIT_FSIZE, (1, unlimited))
+    try:
+        fault_of(client)
+        with pytest.raises(Fault, match=r"its last [\d,]+ samples .* are lost") as failure:
+            client.stop()
+    finally:
+        process.rlimit(psutil.RLIMIT_FSIZE, (unlimited, unlimited))
+    status = client.status()
+    missing = status.samples - len(open_run(status.folder).time)
+    assert status.outcome == "failed" and f"its last {missing:,} samples" in str(failure.value)

@@ -46,6 +46,7 @@ BODIES = [
     requests.Hold([1], [2], [3]),
     requests.Change({"control.dwell": 0.25}),
     requests.Note("text"),
+    requests.Release(),
 ]
 EXPECTED = {
     **{message.__struct_config__.tag: message for message in PLANT_MESSAGES},

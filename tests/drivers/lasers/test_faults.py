@@ -30,8 +30,8 @@ def rig_of(board, open_rig):
 
 @pytest.fixture
 def driver_of(kept, quick_lasers):
-    def driver_of(wire):
-        light = {"gate": "serial", "port": "unused", "lasers": entry(wire)}
+    def driver_of(wire, **changes):
+        light = {"gate": "serial", "port": "unused", "lasers": entry(wire, **changes)}
         (settings,) = load_config({"light": light}).light.lasers
         return laser_driver(settings.kind)(Line(kept(Port(wire.port, 115_200))), settings)
 
@@ -209,3 +209,70 @@ def test_a_cobolt_gets_its_pause_between_commands(kept, driver_of, monkeypatch):
     wire.on_reply = lambda request, reply: times_s.append(time.perf_counter()) or [reply]
     driver_of(wire)
     assert min(later - earlier for earlier, later in itertools.pairwise(times_s)) >= 0.1
+
+
+def test_off_is_sent_again_to_a_cobolt_that_has_lost_it(kept, rig_of, monkeypatch):
+    monkeypatch.setattr(line, "REPLY_TIMEOUT_S", 0.1)
+    wire, lost = kept(Wire(CoboltModel())), []
+    rig = rig_of(entry(wire))
+    rig.arm()
+
+    def lose_off_and_what_follows(data):
+        if data and len(lost) < 4 and (lost or b"l0" in data):
+            return lost.append(data) or b""
+        return data
+
+    wire.on_request = lose_off_and_what_follows
+    rig.dark()
+    assert len(lost) == 4 and not wire.device.enabled
+
+
+def test_a_laser_that_needs_longer_pauses_gets_them(kept, driver_of, monkeypatch):
+    monkeypatch.setattr(line, "REPLY_TIMEOUT_S", 0.25)
+    wire, heard_s = kept(Wire(CoboltModel(started_s=0.0))), [0.0]
+
+    def ignore_the_hasty(data):
+        if not data or time.perf_counter() < heard_s[-1] + 0.2:
+            return b""
+        return heard_s.append(time.perf_counter()) or data
+
+    wire.on_request = ignore_the_hasty
+    driver_of(wire).off()
+    assert not wire.device.enabled
+
+
+@pytest.mark.parametrize("model", ["obis", "cobolt classic"])
+def test_a_cable_moved_to_another_laser_is_noticed(impatient, kept, rig_of, model):
+    wire = kept(Wire(ours := MODELS[model]()))
+    rig = rig_of(entry(wire))
+    rig.arm()
+    wire.device = other = MODELS[model](serial_number="777", started_s=0.0, power_mw=5.0)
+    wait_for(lambda: "serial number 777, not 123456" in rig.doubt())
+    assert other.enabled and not other.settings_written and rig.status()["laser 1"] == "unknown"
+    wire.device = ours
+    wait_for(lambda: not rig.doubt())
+    assert not ours.enabled
+
+
+@pytest.mark.parametrize("kind", ["51", "91"])
+def test_a_dpl_that_warms_up_is_not_ready(kept, driver_of, kind):
+    wire = kept(Wire(CoboltModel(model=f"0532-06-{kind}-0100-100", started_s=0.0)))
+    values = wire.device._values
+    wire.device._values = lambda: values() | {"gom": "3"}
+    assert driver_of(wire, modulation="continuous").state() == "warming up"
+
+
+def test_a_cobolts_bare_1_is_not_a_watt(kept, driver_of):
+    wire = kept(Wire(CoboltModel()))
+    laser, values = driver_of(wire), wire.device._values
+    for reply, is_above in (("1", False), ("1.0000", True)):
+        wire.device._values = lambda reply=reply: values() | {"pa": reply}
+        assert laser.emits_above(30.0) == is_above
+
+
+def test_an_obis_is_woken_and_its_commands_end_in_cr_lf(kept, rig_of):
+    wire, heard = kept(Wire(ObisModel())), []
+    wire.device.stored["SOUR:TEMP:APR"] = "OFF"
+    wire.on_request = lambda data: heard.append(data) or data
+    rig_of(entry(wire), warmup_s=5).arm()
+    assert wire.device.emitting and b"SOUR:AM:STAT ON\r\n" in b"".join(heard)
