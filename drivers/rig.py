@@ -94,6 +94,8 @@ class Rig:
     def arm(self, start_lasers: bool = True) -> None:
         """Wait for the lasers, then take masks, still dark. If it fails, everything is off."""
         custody = self._custody
+        if custody.latch.is_set:  # or a late confirmation would call off what we then light
+            custody.await_dark()
         custody.require_known()
         custody.latch.require_no_failure()
         gates = [gate for gate in (self._gate, self._shutter) if gate]

@@ -154,26 +154,37 @@ class LookStatus(msgspec.Struct, frozen=True):
 class Status(msgspec.Struct, frozen=True):
     """The daemon's state, and that of its current or last run."""
 
+    #: "idle", "looking", "armed", "running", "paused" or "fault".
     state: str = "idle"
+    #: What a command under way is doing, such as "loading" or "stopping".
     busy: str = ""
+    #: What has failed, if anything has.
     cause: str = ""
+    #: "completed", "stopped" or "failed", once the run has ended.
     outcome: str = ""
     folder: str = ""
     rule: str = ""
     spots: int = 0
+    #: Progress, in reduced units.
     time: float = 0.0
     duration: float = 0.0
     samples: int = 0
+    #: Spot numbers, from 1: those that the gate acknowledged, or that may be lit if it is unknown.
     lit: list[int] = []
     held_on: list[int] = []
     held_off: list[int] = []
+    #: Samples a second, and the pace as a multiple of real time, over the last second.
     rate_hz: float = 0.0
     speed: float = 0.0
+    #: From the plant's sending to the gate's acknowledgement: the median and the 99th percentile.
     latency_s: float | None = None
     latency_p99_s: float | None = None
+    #: Realtime samples that were passed over or came late.
     overruns: int = 0
+    #: The time since the last sample, and whether the next is overdue.
     age_s: float | None = None
     stale: bool = False
+    #: What the plant, the gate and each laser are doing, in a word or two.
     devices: dict[str, str] = {}
     #: Of all light devices together: "off" if each has confirmed that, "on", or "unknown".
     #: An older daemon leaves it empty.

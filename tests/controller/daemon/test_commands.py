@@ -137,6 +137,8 @@ def test_waiting_has_a_deadline(client, board):
 
 
 def test_the_manuals_script_runs(daemon, capsys):
-    script = re.search(r"```python\n(.*?)```", (CHECKOUT / "docs/daemon.md").read_text(), re.DOTALL)
+    script = re.search(
+        r"```python\n(.*?)```", (CHECKOUT / "docs/guides/daemon.md").read_text(), re.DOTALL
+    )
     exec(script[1].replace("127.0.0.1:5570", daemon.address), {})
     assert "completed" in capsys.readouterr().out
