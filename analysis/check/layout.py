@@ -11,7 +11,7 @@ from ...drivers import limits
 from ...plant.simulation.light import NARROW
 from .sensors import Sensing
 
-#: The cloud of B around a lit spot is about one unit of length wide, and has faded at three.
+#: The cloud of B reaches about one unit of length beyond a lit spot, and has faded at three.
 COARSEST_SPACING, LEAST_MARGIN = 0.5, 3.0
 
 
@@ -37,9 +37,9 @@ def layout_warnings(config: Config, sensing: Sensing) -> Iterator[Mistake]:
     if distance < max(4 * spots.width, 2 * config.plant.spacing * config.is_simulated):
         message = f"{apart}, so their light overlaps; spread them, or lower spots.width"
         yield Mistake(spots.placing_key, message)
-    has_windows = config.plant.kind == "piv" and config.piv.source != "vectors"
+    has_camera = config.plant.kind == "piv" and config.piv.source != "vectors"
     window = config.piv.window * (sensing.pixel_size or 0.0)
-    if has_windows and window > distance:
+    if has_camera and not config.senses_field and window > distance:
         message = f"is {window:.3g} wide and {apart}, so they share tracers; lower it, or magnify"
         yield Mistake("piv.window", message)
 
@@ -52,8 +52,8 @@ def _grid_warnings(config: Config) -> Iterator[Mistake]:
     elif spots.width < NARROW * plant.spacing:
         message = f"is too coarse for spots.width; lower it to {spots.width:.3g}"
         yield Mistake("plant.spacing", message)
-    elif plant.spacing > COARSEST_SPACING:
-        message = f"is too coarse for the cloud of B around a spot; lower it to {COARSEST_SPACING}"
+    elif plant.spacing > 1.001 * (coarsest := max(COARSEST_SPACING, spots.width)):
+        message = f"is too coarse for the cloud of B around a spot; lower it to {coarsest:.3g}"
         yield Mistake("plant.spacing", message)
     margin = plant.side / 2 - spots.reach
     if margin < LEAST_MARGIN + 2 * spots.width:

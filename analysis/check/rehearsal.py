@@ -11,11 +11,11 @@ from ...core.config import Config, ConfigError, load_config
 from ...core.errors import Fault
 from ...core.geometry import Floats
 from ..closed_loop import simulate
-from ..measures.analysis import Analysis, analyse
-from .sensors import Sensing
+from ..measures.analysis import Analysis, measure
+from .sensors import FINE_PERIOD, Sensing
 
 DURATION = 12.0
-IDEAL_PERIOD, SHORTEST_PERIOD = 0.02, 0.005
+SHORTEST_PERIOD = 0.005
 #: The trial's grid has at most so many cells across, and at least this room around the spots.
 MOST_ACROSS, CLEARANCE = 200, 10.0
 #: On a coarser grid the cloud around a spot is lost, so a wider layout is shrunk instead.
@@ -66,7 +66,7 @@ class Trial:
 
     def ideal(self) -> TrialResult:
         """The rule with instant, exact sensors, and none of its filters."""
-        return self._run({}, min(self._config.control.longest_period, IDEAL_PERIOD))
+        return self._run({}, min(self._config.control.longest_period, FINE_PERIOD))
 
     def rehearsal(self, sensing: Sensing) -> TrialResult:
         config, control = self._config, self._config.control
@@ -121,7 +121,7 @@ class Trial:
         signal = _rms(flow - flow.mean(axis=1, keepdims=True))
         if config.spots.count == 1 and config.plant.probes:
             flow = run.probes[late, 0, 0]
-        return TrialResult(analyse(run), _rms(flow), float(np.abs(flow).max()), signal)
+        return TrialResult(measure(run), _rms(flow), float(np.abs(flow).max()), signal)
 
 
 def _rms(values: Floats) -> float:

@@ -1,8 +1,10 @@
-"""Say whether a set-up can work, before any light goes on. docs/check.md gives the limits."""
+"""Say whether a set-up can work, before any light goes on. The limits are rules of thumb."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...controller.loop.policy import Policy
 from ...core.config import Config
@@ -10,29 +12,40 @@ from ...core.config.section import Mistake
 from ...core.config.stages import stages
 from ...core.errors import Fault
 from ...drivers import limits
+from .advice import Advice, advise
+from .drift import drift_limit
 from .layout import closest_pair, device_warnings, layout_warnings
 from .rehearsal import BESIDE, DURATION, Trial, TrialResult
-from .sensors import OPEN_LOOP, Sensing, sensing
+from .sensors import FINE_PERIOD, OPEN_LOOP, Sensing, sensing
+from .tuning import JUDGING_SEEDS
 
 MOST_NOISE = 0.5
 LEAST_SAMPLES_A_CYCLE = 10
 MOST_DELAY_IN_CYCLES = 0.25
 MOST_FAULT_CHANCE = 0.05
+ADVICE_FIGURES = ("works", "neighbour_correlation", "proposal", "drift_um_s", "drift_lost_um_s")
 
 
 @dataclass
 class Report:
     #: A sentence on each topic, the numbers behind them, and the warnings by key.
     lines: dict[str, str] = field(default_factory=dict)
-    figures: dict[str, float | str | None] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[Mistake] = field(default_factory=list)
+    #: The proposal, as {"section.key": value}.
+    changes: dict[str, Any] = field(default_factory=dict)
 
     def warn(self, key: str, message: str) -> None:
         self.warnings.append(Mistake(key, message))
 
 
-def check(config: Config) -> Report:
-    """It opens no device. It does run the user's rule, against a simulation."""
+def check(
+    config: Config, advice: bool = True, progress: Callable[[str], None] = lambda text: None
+) -> Report:
+    """It opens no device. It does run the user's rule, against a simulation.
+
+    The `advice` takes most of the time: whether the pattern holds, a remedy, and the drift.
+    """
     with closing(Policy(config)):  # each stage's rule must load
         pass
     sensors, trial = sensing(config), Trial(config)
@@ -47,6 +60,12 @@ def check(config: Config) -> Report:
     judge.report.figures["rehearsal"] = None
     if sensors.period <= DURATION / 4:
         judge.rehearse(trial)
+    judge.report.figures |= dict.fromkeys(ADVICE_FIGURES)
+    if advice and judge.can_advise and (found := advise(config, sensors, progress)):
+        _report_advice(judge.report, config, found)
+        if found.works or found.proposal:
+            working = found.proposal[-2:] if found.proposal else (config, sensors)
+            _report_drift(judge.report, *working, progress)
     return judge.report
 
 
@@ -59,6 +78,15 @@ class _Judge:
         oscillates = analysis.frequency > 0 and analysis.pattern not in ("still", "flicker")
         self._cycle = 1 / analysis.frequency if oscillates else None
         self._um_s, self._ms = config.scales.speed_m_s * 1e6, config.scales.time_s * 1e3
+
+    @property
+    def can_advise(self) -> bool:
+        """Whether there is a loop, and sensors with known flaws for it to bear."""
+        config, sensors = self._config, self._sensors
+        is_flawed = sensors.noise or sensors.delay or sensors.period > FINE_PERIOD
+        has_loop = self._feeds_back and config.spots.count > 1 and sensors.period <= DURATION / 4
+        has_failed = self.report.figures["rehearsal"] == "fault"
+        return bool(has_loop and is_flawed and sensors.noise is not None and not has_failed)
 
     def flow(self, caveat: str) -> None:
         ideal, sensors, report = self._ideal, self._sensors, self.report
@@ -80,7 +108,8 @@ class _Judge:
         report.figures["pixels_a_frame"] = pixels
         text = f"{_short(pixels)} pixels ({_short(step_nm)} nm) a frame"
         report.lines["camera"] = f"{text}, and up to {_short(pair)} in a pair"
-        if self._config.plant.kind == "piv" and pair > self._config.piv.window / 4:
+        has_windows = self._config.plant.kind == "piv" and not self._config.senses_field
+        if has_windows and pair > self._config.piv.window / 4:
             message = f"tracers move {_short(pair)} pixels in a pair, over a quarter of it"
             report.warn("piv.window", f"{message}; raise it, or lower piv.frame_gap")
 
@@ -93,7 +122,10 @@ class _Judge:
             report.warn("control.hysteresis", message)
         if sensors.noise is None:
             report.lines["noise"] = "not known"
-            if self._config.is_simulated:
+            if self._config.senses_field and sensors.pixel_size:
+                message = "leaves no tracers in view; see also piv.virtual.seeding and piv.masks"
+                report.warn("piv.pixel_size", message)
+            elif self._config.is_simulated:
                 report.warn("piv.window", "no reading was valid; raise it, or the seeding")
             else:
                 report.warn("plant.noise", "give what you measure in the dark, or piv.pixel_size")
@@ -110,6 +142,8 @@ class _Judge:
         if self._feeds_back and ratio and ratio > MOST_NOISE:
             key = "piv.average" if has_piv else "plant.noise"
             cure = "raise it or piv.frame_gap, magnify more," if has_piv else "lower it,"
+            if self._config.senses_field:
+                key, cure = self._config.spots.placing_key, "build it larger, seed more tracers,"
             report.warn(
                 key,
                 f"the noise is {_short(ratio)} times the signal, and should be under {MOST_NOISE}; "
@@ -220,6 +254,60 @@ class _Judge:
                 else ("check it, control.hysteresis and spots.strength")
             )
             report.warn("control.rule", f"the spots stood still in the rehearsal; {cure}")
+
+
+def _report_advice(report: Report, config: Config, advice: Advice) -> None:
+    rhythm, ideal, time_s = advice.rhythm, advice.ideal, config.scales.time_s
+    report.figures |= {"works": advice.works, "neighbour_correlation": rhythm.correlation}
+    report.lines["pattern"] = (
+        f"{'holds' if advice.works else 'is lost'}: neighbours correlate by "
+        f"{rhythm.correlation:.2f} at {_short(rhythm.frequency / time_s)} Hz, and ideally by "
+        f"{ideal.correlation:.2f} at {_short(ideal.frequency / time_s)} Hz"
+    )
+    if advice.works:
+        return
+    if rhythm.is_near(ideal):
+        report.lines["pattern"] += ", but this much noise would do that without any flow"
+    if not advice.proposal:
+        report.lines["proposal"] = "none was found that works in every rehearsal"
+        report.warn("control.rule", "its pattern is lost with these sensors")
+        return
+    remedy, choice = advice.proposal.remedy, advice.proposal.choice
+    for key, value in remedy.changes.items():
+        entries = value.items() if isinstance(value, dict) else [("", value)]
+        report.changes |= {f"{key}.{name}".rstrip("."): entry for name, entry in entries}
+    report.lines["proposal"] = "; ".join(remedy.words)
+    report.lines["rehearsed"] = (
+        f"then it holds in {len(JUDGING_SEEDS)} of {len(JUDGING_SEEDS)} runs: neighbours correlate "
+        f"by {choice.correlation:.2f} at {_short(choice.frequency_hz)} Hz"
+    )
+    report.figures["proposal"] = {
+        "changes": report.changes,
+        "text": report.lines["proposal"],
+        "neighbour_correlation": choice.correlation,
+        "frequency_hz": choice.frequency_hz,
+    }
+    report.warn(next(iter(report.changes)), "the pattern is lost as it is; take the proposal")
+
+
+def _report_drift(
+    report: Report, config: Config, sensors: Sensing, progress: Callable[[str], None]
+) -> None:
+    limit = drift_limit(config, sensors, progress)
+    if limit is None:
+        report.lines["drift"] = "not known: the set-up is too large to rehearse with one"
+        return
+    survived, lost = limit
+    report.figures |= {"drift_um_s": survived, "drift_lost_um_s": lost}
+    subject = "with the proposal, the pattern" if report.changes else "the pattern"
+    if survived is None:
+        report.lines["drift"] = f"{subject} is marginal, and was lost with the least drift tried"
+    else:
+        beyond = f", but not {lost:g}" if lost else ", the most that was tried"
+        report.lines["drift"] = f"{subject} survives {survived:g} µm/s{beyond}"
+    own_um_s = math.hypot(*config.plant.drift) * config.scales.speed_m_s * 1e6
+    if lost and own_um_s > (survived or lost):
+        report.warn("plant.drift", f"is {_short(own_um_s)} µm/s, which may lose the pattern")
 
 
 def _white(kept: float) -> float:

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.config import Config
+from ...core.errors import BadInput
 from ...plant import open_plant
 from ...plant.piv import coordinates
+from ...plant.piv.virtual.noise import noise_covariance
+from ..twin.plant import SensorModel
 
 #: Assumed for a real camera: the error of one correlation of 32 pixels, and a tracer that is a
 #: sphere of 1 µm in 2 mPa s. Tracers may cover this share of the interface.
@@ -17,6 +20,8 @@ TRACER_DIFFUSIVITY_UM2_S = 0.21
 TRACER_AREA_UM2 = math.pi / 4
 MOST_COVERAGE = 0.1
 DARK_READINGS = 100
+#: Exact readings at this period show the interface's own rhythm.
+FINE_PERIOD = 0.02
 OPEN_LOOP = ("always-on", "schedule")
 
 
@@ -33,6 +38,8 @@ class Sensing:
     pixel_size: float | None
     #: The time between the two images of a pair.
     pair_interval: float
+    #: The same for the twin.
+    model: SensorModel
 
     @property
     def delay(self) -> float:
@@ -53,9 +60,6 @@ def sensing(config: Config) -> Sensing:
     control, plant, piv = config.control, config.plant, config.piv
     has_piv, is_real = plant.kind == "piv", not config.is_simulated
     period = sampling_period(config)
-    pair_interval = piv.frame_gap * period
-    if has_piv and piv.source == "vectors":
-        pair_interval = piv.pair_interval or period
     delays = {}
     if has_piv:
         delays["piv.frame_gap and piv.average"] = piv.delay_frames * period
@@ -66,15 +70,22 @@ def sensing(config: Config) -> Sensing:
         delays["plant.light_delay"] = control.whole_samples(plant.light_delay)
     pixel_size = coordinates.pixel_size(config) if piv.pixel_size or piv.calibration else None
     noise: float | None
-    if has_piv and not is_real:
+    if config.senses_field and not is_real:
+        noise, origin = predicted_noise(config), "predicted for the field method"
+    elif has_piv and not is_real:
         noise, origin = dark_noise(config), "measured on the virtual camera in the dark"
     elif plant.noise or not is_real:
         noise, origin = plant.noise, "plant.noise"
     else:
-        noise = _camera_noise(config, pixel_size, period, pair_interval) if pixel_size else None
+        noise = predicted_noise(config)
         origin = "a guess; give what you measure in the dark as plant.noise"
+        if config.senses_field:
+            origin = f"for the tracers of [piv.virtual], {origin}"
+    beyond = sum(delay for keys, delay in delays.items() if "frame_gap" not in keys)
+    drift = math.hypot(*plant.drift) if has_piv and not config.senses_field else 0.0
+    model = SensorModel(noise or 0.0, beyond, frames_of(config), drift)
     delays = {keys: delay for keys, delay in delays.items() if delay}
-    return Sensing(period, delays, noise, origin, pixel_size, pair_interval)
+    return Sensing(period, delays, noise, origin, pixel_size, _pair_interval(config), model)
 
 
 def dark_noise(config: Config) -> float | None:
@@ -82,8 +93,49 @@ def dark_noise(config: Config) -> float | None:
     with closing(open_plant(config)) as plant:
         times = config.control.longest_period * np.arange(DARK_READINGS)
         readings = np.array([plant.advance(time).velocities for time in times])
-    valid = readings[np.isfinite(readings)]
-    return float(np.sqrt(np.mean(valid**2))) if valid.size else None
+    variances = [np.var(valid) for row in readings.T if len(valid := row[np.isfinite(row)]) > 1]
+    return float(np.sqrt(np.mean(variances))) if variances else None
+
+
+def predicted_noise(config: Config) -> float | None:
+    """A camera's, by its method. Noise that all spots share moves no rule, and is left out."""
+    if not (config.piv.pixel_size or config.piv.calibration):
+        return None
+    if not config.senses_field:
+        return _window_noise(config)
+    try:
+        covariance = noise_covariance(with_assumed_tracers(config))
+    except BadInput:  # no tracers are in view
+        return None
+    count = len(covariance)
+    return math.sqrt(max(np.trace(covariance) - covariance.sum() / count, 0) / max(count - 1, 1))
+
+
+def uncalibrated(config: Config) -> Config:
+    """With the calibration's scale in its place, so that it can be changed."""
+    if not config.piv.calibration:
+        return config
+    scale = {"calibration": None, "pixel_size": coordinates.pixel_size(config)}
+    return config.model_copy(update={"piv": config.piv.model_copy(update=scale)})
+
+
+def with_assumed_tracers(config: Config) -> Config:
+    """A real camera films what [piv.virtual] describes, with the limits of real tracers."""
+    if config.is_simulated:
+        return uncalibrated(config)
+    config, virtual = uncalibrated(config), config.piv.virtual
+    seeding = min(virtual.seeding, most_seeding(config))
+    virtual = virtual.model_copy(update={"seeding": seeding, "diffusivity": _diffusivity(config)})
+    piv = config.piv.model_copy(update={"virtual": virtual, "origin": None, "mask_image": None})
+    return config.model_copy(update={"piv": piv})
+
+
+def most_seeding(config: Config) -> float:
+    """The tracers in a pixel that cover as much of the interface as they may."""
+    if not (config.piv.pixel_size or config.piv.calibration):
+        return math.inf
+    pixel_um = coordinates.pixel_size(config) * config.scales.length_m * 1e6
+    return MOST_COVERAGE * pixel_um**2 / TRACER_AREA_UM2
 
 
 def brownian_noise(diffusivity: float, tracers: float, pair_interval: float, span: float) -> float:
@@ -95,13 +147,23 @@ def brownian_noise(diffusivity: float, tracers: float, pair_interval: float, spa
     return math.sqrt(2 * diffusivity / tracers / long * (1 - short / long / 3))
 
 
-def _camera_noise(config: Config, pixel_size: float, period: float, pair_interval: float) -> float:
-    piv, scales = config.piv, config.scales
-    length_um = scales.length_m * 1e6
-    error_px = CORRELATION_ERROR_PX * 32 / piv.window
-    correlation = error_px * pixel_size / pair_interval / math.sqrt(piv.average)
-    room = MOST_COVERAGE * (piv.window * pixel_size * length_um) ** 2 / TRACER_AREA_UM2
-    tracers = max(1.0, min(piv.virtual.seeding * piv.window**2, room))
-    assumed = TRACER_DIFFUSIVITY_UM2_S * scales.time_s / length_um**2
-    diffusivity, span = piv.virtual.diffusivity or assumed, (piv.average - 1) * period
-    return math.hypot(correlation, brownian_noise(diffusivity, tracers, pair_interval, span))
+def _pair_interval(config: Config) -> float:
+    piv, period = config.piv, sampling_period(config)
+    if config.plant.kind == "piv" and piv.source == "vectors":
+        return piv.pair_interval or period
+    return piv.frame_gap * period
+
+
+def _diffusivity(config: Config) -> float:
+    scales = config.scales
+    assumed = TRACER_DIFFUSIVITY_UM2_S * scales.time_s / (scales.length_m * 1e6) ** 2
+    return config.piv.virtual.diffusivity or assumed
+
+
+def _window_noise(config: Config) -> float:
+    piv, interval = config.piv, _pair_interval(config)
+    error = CORRELATION_ERROR_PX * 32 / piv.window * coordinates.pixel_size(config)
+    tracers = max(1.0, min(piv.virtual.seeding, most_seeding(config)) * piv.window**2)
+    span = (piv.average - 1) * sampling_period(config)
+    brownian = brownian_noise(_diffusivity(config), tracers, interval, span)
+    return math.hypot(error / interval / math.sqrt(piv.average), brownian)

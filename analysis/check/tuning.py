@@ -12,7 +12,7 @@ from ...core.config.physical import with_unit
 from ...core.units import Kind
 from ..twin.loop import ALTERNATING, Rhythm, Twin
 from ..twin.plant import SensorModel
-from .sensors import OPEN_LOOP, frames_of, sampling_period
+from .sensors import FINE_PERIOD, OPEN_LOOP, frames_of, sampling_period
 
 #: The choice is made on some seeds, and judged on others.
 SEARCH_SEEDS, JUDGING_SEEDS = range(2), range(10, 15)
@@ -47,7 +47,7 @@ def choose(
     fresh: dict[str, Any] = {"control.dwell": 0, "control.hysteresis": 0, "control.smoothing": 0}
     if config.control.rule in (*OPEN_LOOP, *ALTERNATING):
         fresh |= {"control.rule": "neighbours", "control.parameters": {}}
-    twin = Twin(config.with_changes(fresh), sampling_period(config))
+    twin = Twin(config.with_changes(fresh), sampling_period(config), FINE_PERIOD)
     choice = tune(twin, SensorModel(noise, delay, frames_of(config)), progress, price=0.0)
     return choice._replace(changes=fresh | choice.changes)
 

@@ -15,14 +15,16 @@ from .flow import OnGrid, SeparateSpots, spots_are_separate
 from .plant import SensorModel, TwinPlant
 from .settings import model_settings
 
-DURATION, IDEAL_DURATION, IDEAL_PERIOD = 24.0, 12.0, 0.02
+DURATION, IDEAL_DURATION = 24.0, 12.0
+#: Ideal sensors are read at the set-up's own period, or at this one if that is longer.
+IDEAL_PERIOD = 0.07
 #: Faster sampling is rehearsed at this period, with the noise that averaging would leave.
 SHORTEST_PERIOD = 0.01
 #: The loop works if neighbours' correlation and the frequency are this near to the ideal ones.
 CORRELATION_SLACK, FREQUENCY_SLACK = 0.2, 0.15
 #: The rules that are meant to make neighbours alternate.
 ALTERNATING = ("mean-threshold", "neighbours")
-_CONTROL_KEYS = ("rule", "parameters", "rule_timeout_s", "dwell", "hysteresis", "smoothing")
+CONTROL_KEYS = ("rule", "parameters", "rule_timeout_s", "dwell", "hysteresis", "smoothing")
 
 
 class Rhythm(NamedTuple):
@@ -54,14 +56,14 @@ class Rhythm(NamedTuple):
 class Twin:
     """A box is taken as an open dish, which changes the flows by about a tenth."""
 
-    def __init__(self, config: Config, period: float) -> None:
-        self.config, self.period = config, period
+    def __init__(self, config: Config, period: float, ideal_period: float = IDEAL_PERIOD) -> None:
+        self.config, self.period, self._ideal_period = config, period, min(period, ideal_period)
         dish = config.plant.model_copy(update={"boundary": "unbounded", "drift": (0.0, 0.0)})
         config = config.model_copy(update={"plant": dish})
         self._on_grid = not spots_are_separate(config)
         control = config.to_dict()["control"]
         self._settings = model_settings(config, self._on_grid)
-        self._settings["control"] = {key: control[key] for key in _CONTROL_KEYS if key in control}
+        self._settings["control"] = {key: control[key] for key in CONTROL_KEYS if key in control}
 
     @functools.cached_property
     def _ideal_run(self) -> Run:
@@ -71,7 +73,7 @@ class Twin:
         if self._is_alternating:
             plain |= {"control.rule": "neighbours", "control.parameters": {}}
         plain["control.duration"] = IDEAL_DURATION
-        return self._run(plain, SensorModel(), min(self.period, IDEAL_PERIOD), 0)
+        return self._run(plain, SensorModel(), self._ideal_period, 0)
 
     @property
     def _is_alternating(self) -> bool:

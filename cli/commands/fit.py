@@ -8,23 +8,19 @@ tension_error and density_error, if present, are standard deviations.
 """
 
 import argparse
-import contextlib
 import itertools
 import json
 import sys
-import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
 from ...core.system.files import new_file, require_new
+from ..progress import progress_line
 
 if TYPE_CHECKING:
     from ...analysis.fit.run import RunFit
 
-#: Without a terminal, progress is a line at this interval.
-LOG_INTERVAL_S = 2.0
 _RUN_FLAGS = {"free": "--free", "start": "--from", "end": "--to", "figure": "--figure"}
 _CSV_OPTIONS = ("clean", "saturation", "temperature", "free_cross")
 
@@ -77,29 +73,10 @@ def _fit_run(arguments: argparse.Namespace) -> None:
         None if text is None else recorded.config.scales.reduce(text, "time")
         for text in (arguments.start, arguments.end)
     )
-    with _progress() as show:
+    with progress_line(logged=True) as show:
         fit = fit_run(recorded, ",".join(arguments.free or DEFAULT_FREE), start, end, show)
     print(json.dumps(fit.to_dict(), allow_nan=False) if arguments.json else _as_toml(fit))
     _draw(fit, figure, arguments.file if arguments.file.is_dir() else arguments.file.parent)
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    logged_s = -LOG_INTERVAL_S
-
-    def log(text: str) -> None:
-        nonlocal logged_s
-        if time.perf_counter() - logged_s > LOG_INTERVAL_S:
-            logged_s = time.perf_counter()
-            print(text, file=sys.stderr)
-
-    if not sys.stderr.isatty():
-        yield log
-        return
-    from rich.console import Console
-
-    with Console(stderr=True).status("preparing the model") as status:
-        yield status.update
 
 
 def _as_toml(fit: "RunFit") -> str:
