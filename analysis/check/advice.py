@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...core.config import Config
 from ...core.errors import BadInput, Fault
-from ..twin.loop import Rhythm, Twin
+from ..twin.loop import USUAL_PERIOD, Rhythm, Twin
 from .remedies import Remedy, rigs
 from .sensors import Sensing, sensing
 from .tuning import JUDGING_SEEDS, Choice, tune
@@ -16,8 +16,6 @@ from .tuning import JUDGING_SEEDS, Choice, tune
 NOISIEST = 0.9
 #: A rig is worth changing only to bring the share below this; after each failure, below less.
 WORTH_TRYING, TIGHTER = 0.42, 0.7
-#: The shares are those of readings at this period; quicker ones can be averaged.
-USUAL_PERIOD = 0.066
 MOST_RIGS, CPU_LIMIT_S = 4, 90.0
 
 
@@ -44,7 +42,7 @@ def advise(config: Config, sensors: Sensing, progress: Callable[[str], None]) ->
     if not (twin.ideal.frequency and twin.signal):
         return None
     progress("rehearsing the set-up")
-    rhythm = Rhythm.median(twin.rehearse({}, sensors.model, seed) for seed in JUDGING_SEEDS[:3])
+    rhythm = Rhythm.median(twin.rehearse({}, sensors.model, seed) for seed in JUDGING_SEEDS)
     works = holds(twin, sensors, rhythm)
     proposal = None if works else _propose(twin, sensors, progress)
     return Advice(rhythm, twin.ideal, works, proposal)
@@ -87,6 +85,7 @@ def _propose(given: Twin, sensors: Sensing, progress: Callable[[str], None]) -> 
 
 
 def _noise_share(twin: Twin, sensors: Sensing) -> float:
+    """Noise over signal. Readings that come faster than usual can be averaged."""
     if sensors.noise is None:
         return math.inf
     return sensors.noise * math.sqrt(min(1, sensors.period / USUAL_PERIOD)) / twin.signal

@@ -6,6 +6,7 @@ still carries each cloud of B off its spot, and that takes the grid, with a came
 
 import bisect
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -48,6 +49,7 @@ def drift_limit(
     if not (reads_drift or stand_in):
         return None
 
+    @functools.cache
     def is_lost(drift_um_s: float) -> bool:
         progress(f"rehearsing a drift of {drift_um_s:g} um/s")
         try:
@@ -61,6 +63,8 @@ def drift_limit(
             return True
 
     ladder = [drift for drift in LADDER_UM_S if slowest <= drift / um_s <= fastest * 1.001]
+    if config.senses_field and ladder and not is_lost(ladder[-1]):  # as is usual
+        return DriftLimit(ladder[-1], None)
     first_lost = bisect.bisect_left(ladder, True, key=is_lost)
     return DriftLimit(*[None, *ladder, None][first_lost : first_lost + 2])
 

@@ -12,7 +12,8 @@ from ...core.errors import Fault
 from ...core.geometry import Floats
 from ..closed_loop import simulate
 from ..measures.analysis import Analysis, measure
-from .sensors import FINE_PERIOD, Sensing
+from ..twin.loop import FINE_PERIOD
+from .sensors import Sensing
 
 DURATION = 12.0
 SHORTEST_PERIOD = 0.005

@@ -20,7 +20,7 @@ DENSEST, FULLEST = 0.04, 0.6
 #: Light that converts A more slowly than this is worth raising; stronger light gains little.
 STRONG_LIGHT = 10.0
 #: A camera needs so many frames in a cycle, and is advised to take so many.
-FEW_FRAMES, ENOUGH_FRAMES = 12, 18
+FEW_FRAMES, ENOUGH_FRAMES = 12, 16
 #: A delay of more than this share of a cycle is too long to make up for.
 LONG_DELAY = 0.13
 #: The widest cell of a simulation that the advice leads to.
@@ -48,10 +48,11 @@ def rigs(config: Config, frequency: float) -> Iterator[tuple[Remedy, Config]]:
         base = start.with_changes(needed.changes)
     except BadInput:
         return
-    options = _seedings(base), _exposures(base), _strengths(base), (1, *_enlargements(base))
+    quieter = _seedings(base) if base.plant.kind == "piv" else _noises(base)
+    options = quieter, _exposures(base), _strengths(base), (1, *_enlargements(base))
     combinations = []
-    for seeding, exposure, strength, size in itertools.product(*options):
-        remedy = needed.then(seeding).then(exposure).then(_layout(base, strength, size))
+    for sensor, exposure, strength, size in itertools.product(*options):
+        remedy = needed.then(sensor).then(exposure).then(_layout(base, strength, size))
         combinations.append(remedy)
     for remedy in sorted(combinations, key=lambda remedy: remedy.effort):
         try:
@@ -94,7 +95,9 @@ def _method(config: Config) -> Remedy:
 def _timing(config: Config, cycle: float) -> Remedy:
     remedy, period, scales = Remedy(), sampling_period(config), config.scales
     if cycle < FEW_FRAMES * period:
-        rate_hz = float(f"{ENOUGH_FRAMES / cycle / scales.time_s:.1g}")
+        least_hz = ENOUGH_FRAMES / cycle / scales.time_s
+        decade = 10.0 ** math.floor(math.log10(least_hz))
+        rate_hz = next(n * decade for n in (1, 2, 2.5, 4, 5, 10) if n * decade >= least_hz)
         period = 1 / rate_hz / scales.time_s
         keys = ["control.period", *["piv.frame_interval"] * bool(config.piv.frame_interval)]
         changes = dict.fromkeys(keys, with_unit(period, "time", scales, 3))
@@ -124,6 +127,14 @@ def _seedings(config: Config) -> Iterator[Remedy]:
             yield Remedy((f"seed {more} times as many tracers",), changes, 0.5 * math.log2(more))
     if config.senses_field and seeding < DENSEST / 16:
         yield Remedy(("seed a tracer for 100 pixels",), {"piv.virtual.seeding": 0.01}, 1.5)
+
+
+def _noises(config: Config) -> Iterator[Remedy]:
+    """For a simulation, which does not say what its noise comes from."""
+    yield Remedy()
+    for less in (2, 4, 10, 30, 100) if config.plant.noise else ():
+        changes = {"plant.noise": with_unit(config.plant.noise / less, "speed", config.scales, 2)}
+        yield Remedy((f"find a sensor with 1/{less} of the noise",), changes, 4 + math.log2(less))
 
 
 def _exposures(config: Config) -> Iterator[Remedy]:

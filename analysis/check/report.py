@@ -12,11 +12,12 @@ from ...core.config.section import Mistake
 from ...core.config.stages import stages
 from ...core.errors import Fault
 from ...drivers import limits
+from ..twin.loop import FINE_PERIOD
 from .advice import Advice, advise
 from .drift import drift_limit
 from .layout import closest_pair, device_warnings, layout_warnings
 from .rehearsal import BESIDE, DURATION, Trial, TrialResult
-from .sensors import FINE_PERIOD, OPEN_LOOP, Sensing, sensing
+from .sensors import OPEN_LOOP, Sensing, sensing
 from .tuning import JUDGING_SEEDS
 
 MOST_NOISE = 0.5

@@ -20,8 +20,6 @@ TRACER_DIFFUSIVITY_UM2_S = 0.21
 TRACER_AREA_UM2 = math.pi / 4
 MOST_COVERAGE = 0.1
 DARK_READINGS = 100
-#: Exact readings at this period show the interface's own rhythm.
-FINE_PERIOD = 0.02
 OPEN_LOOP = ("always-on", "schedule")
 
 

@@ -10,14 +10,16 @@ import numpy as np
 from ...core.config import Config
 from ...core.config.physical import with_unit
 from ...core.units import Kind
-from ..twin.loop import ALTERNATING, Rhythm, Twin
+from ..twin.loop import ALTERNATING, FINE_PERIOD, Rhythm, Twin
 from ..twin.plant import SensorModel
-from .sensors import FINE_PERIOD, OPEN_LOOP, frames_of, sampling_period
+from .sensors import OPEN_LOOP, frames_of, sampling_period
 
 #: The choice is made on some seeds, and judged on others.
 SEARCH_SEEDS, JUDGING_SEEDS = range(2), range(10, 15)
 #: Each key that changes must lower the shortfall by this much.
 PRICE = 0.04
+#: Beyond this shortfall some seeds will fail, so a rule with a lead is worth trying.
+MARGINAL = 0.85
 #: A longer dwell, in cycles, would set the rhythm itself, and draw the pattern from noise.
 LONGEST_DWELL = 0.36
 
@@ -86,8 +88,9 @@ class _Search:
         best = self._improve(start, [dwells[-1] | hystereses[len(hystereses) // 2]])
         for options in (hystereses, dwells, self._smoothings()):
             best = self._improve(best, options)
+        is_marginal = max(self._try(best)[1].shortfalls(twin.ideal)) > MARGINAL
         is_slow = self._try(best)[1].frequency < 0.9 * twin.ideal.frequency
-        if is_slow and control.rule in ALTERNATING:
+        if (is_slow or is_marginal) and control.rule in ALTERNATING:
             for options in (self._leads(), hystereses, dwells):
                 best = self._improve(best, options)
         for key in [key for key in best if key not in ("control.rule", "control.parameters")]:

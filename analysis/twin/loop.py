@@ -16,8 +16,9 @@ from .plant import SensorModel, TwinPlant
 from .settings import model_settings
 
 DURATION, IDEAL_DURATION = 24.0, 12.0
-#: Ideal sensors are read at the set-up's own period, or at this one if that is longer.
-IDEAL_PERIOD = 0.07
+#: Exact readings at the first period show the interface's own rhythm. The second is that of
+#: 100 frames a second for the paper's surfactant.
+FINE_PERIOD, USUAL_PERIOD = 0.02, 0.066
 #: Faster sampling is rehearsed at this period, with the noise that averaging would leave.
 SHORTEST_PERIOD = 0.01
 #: The loop works if neighbours' correlation and the frequency are this near to the ideal ones.
@@ -56,8 +57,10 @@ class Rhythm(NamedTuple):
 class Twin:
     """A box is taken as an open dish, which changes the flows by about a tenth."""
 
-    def __init__(self, config: Config, period: float, ideal_period: float = IDEAL_PERIOD) -> None:
-        self.config, self.period, self._ideal_period = config, period, min(period, ideal_period)
+    def __init__(self, config: Config, period: float, allowed_period: float = USUAL_PERIOD) -> None:
+        """What sampling costs is granted to the ideal too, up to `allowed_period`."""
+        self.config, self.period = config, period
+        self._sampling_cost = max(min(period, allowed_period) - FINE_PERIOD, 0.0)
         dish = config.plant.model_copy(update={"boundary": "unbounded", "drift": (0.0, 0.0)})
         config = config.model_copy(update={"plant": dish})
         self._on_grid = not spots_are_separate(config)
@@ -73,7 +76,7 @@ class Twin:
         if self._is_alternating:
             plain |= {"control.rule": "neighbours", "control.parameters": {}}
         plain["control.duration"] = IDEAL_DURATION
-        return self._run(plain, SensorModel(), self._ideal_period, 0)
+        return self._run(plain, SensorModel(), min(self.period, FINE_PERIOD), 0)
 
     @property
     def _is_alternating(self) -> bool:
@@ -85,9 +88,10 @@ class Twin:
     def ideal(self) -> Rhythm:
         """With exact, instant sensors. In a ring of an odd number, one pair must be alike."""
         rhythm, count = Rhythm.of(self._ideal_run), self.config.spots.count
-        if self._is_alternating:
-            return Rhythm(-1 + 2 * (count % 2) / count, rhythm.frequency)
-        return rhythm
+        # Each of a cycle's two switches waits half a period for its sample, on average.
+        frequency = rhythm.frequency / (1 + rhythm.frequency * self._sampling_cost)
+        alternation = -1 + 2 * (count % 2) / count
+        return Rhythm(alternation if self._is_alternating else rhythm.correlation, frequency)
 
     @functools.cached_property
     def signal(self) -> float:

@@ -20,7 +20,7 @@ CAMERA = {
 
 
 def checked(changes):
-    return check(load_config("lab", {**SMALL, **changes}))
+    return check(load_config("lab", {**SMALL, **changes}), advice=False)
 
 
 def test_a_sound_set_up_passes_and_its_figures_are_those_of_a_run():
@@ -28,6 +28,8 @@ def test_a_sound_set_up_passes_and_its_figures_are_those_of_a_run():
     report = json.loads(photoloop("check", "lab", "--json", "--strict", *settings(changes)).stdout)
     assert report["warnings"] == []
     assert report["rehearsal"] == "oscillation"
+    assert (report["works"], report["proposal"]) == (True, None)
+    assert 0.1 < report["drift_um_s"] < report["drift_lost_um_s"] < 100
     run = simulate(
         load_config(None, {**SMALL, "plant.boundary": "unbounded", "control.duration": 15})
     )
@@ -65,18 +67,16 @@ def test_each_flaw_names_its_setting(changes, key):
 def test_a_real_rig_is_judged_without_its_devices(tmp_path):
     rig = {"light.gate": "firmata", "light.port": tmp_path / "absent", "control.period": "2 ms"}
     camera = {"piv.window": 256, "piv.exposure": "30 ms", "piv.latency": "50 ms"}
-    changes = {**SMALL, **CAMERA, **rig, **camera}
-    shown = photoloop("check", "lab", "--strict", *settings(changes), status=1).stdout
-    warned = {line.split(": ")[1] for line in shown.splitlines() if line.startswith("warning")}
-    assert warned == {
+    report = checked({**CAMERA, **rig, **camera})
+    assert {warning.key for warning in report.warnings} == {
         *("control.period", "control.dwell"),
         *("piv.average", "piv.window", "piv.exposure", "piv.latency"),
     }
-    assert "pixels" in shown
+    assert "pixels" in report.lines["camera"]
 
 
 def test_the_virtual_camera_is_measured_and_its_delay_counts_once():
-    report = check(load_config("virtual-rig", {"control.dwell": 0}))
+    report = check(load_config("virtual-rig", {"control.dwell": 0}), advice=False)
     assert 0.05 < report.figures["noise_to_signal"] < 0.5
     assert report.figures["delay_ms"] == pytest.approx(5)
     assert report.figures["rehearsal"] == "oscillation"
