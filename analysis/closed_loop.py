@@ -23,10 +23,12 @@ def simulate(config: Config, progress: Callable[[float], None] = lambda time: No
         return _loop(policy, plant, progress)
 
 
-def close_loop(config: Config, plant: Plant) -> Run:
+def close_loop(
+    config: Config, plant: Plant, progress: Callable[[float], None] = lambda time: None
+) -> Run:
     """As `simulate`, on a plant of the caller's."""
     with closing(Policy(config)) as policy:
-        return _loop(policy, plant, lambda time: None)
+        return _loop(policy, plant, progress)
 
 
 def _loop(policy: Policy, plant: Plant, progress: Callable[[float], None]) -> Run:

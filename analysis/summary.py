@@ -86,7 +86,7 @@ def _outcome_rows(result: Analysis) -> list[tuple[str, str]]:
 
 
 def _verdict_text(verdict: Verdict) -> str:
-    text, p_value = f"{verdict.answer}: {verdict.reason}", verdict.p_value
+    text, p_value = f"{verdict.answer}; {verdict.reason}", verdict.p_value
     if p_value is None:
         return text
     return f"{text} (p < 1e-9)" if p_value < 1e-9 else f"{text} (p = {p_value:.1g})"

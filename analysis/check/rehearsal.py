@@ -10,9 +10,12 @@ import numpy as np
 from ...core.config import Config, ConfigError, load_config
 from ...core.errors import Fault
 from ...core.geometry import Floats
-from ..closed_loop import simulate
+from ..closed_loop import close_loop, simulate
 from ..measures.analysis import Analysis, measure
+from ..twin.flow import SeparateSpots, spots_are_separate
 from ..twin.loop import FINE_PERIOD
+from ..twin.plant import SensorModel, TwinPlant
+from ..twin.settings import model_settings
 from .sensors import Sensing
 
 DURATION = 12.0
@@ -51,6 +54,12 @@ class Trial:
         self.caveat = ""
         side, spacing = plant.side, plant.spacing
         self._on_own_grid = config.is_simulated and 2 * BESIDE < side <= MOST_ACROSS * spacing
+        #: The twin needs no grid, and so serves a layout of any size.
+        self._on_twin = not self._on_own_grid and config.spots.count > 1
+        self._on_twin &= spots_are_separate(config) and not (config.is_simulated and plant.dropout)
+        if self._on_twin:
+            self._settings["plant"] = model_settings(config, on_grid=False)["plant"]
+            return
         if not self._on_own_grid:
             side, spacing = self._fit_grid()
         boundary = plant.boundary if config.is_simulated else "unbounded"
@@ -116,7 +125,12 @@ class Trial:
             if time.process_time() > deadline_s:
                 raise Fault(f"the trial reached only t = {reached:g} in {CPU_LIMIT_S:g} s")
 
-        run = simulate(config, watch)
+        if self._on_twin:
+            sensor = SensorModel(config.plant.noise, config.plant.delay)
+            spots = SeparateSpots(config, config.spots.layout)
+            run = close_loop(config, TwinPlant(config, spots, sensor, config.plant.seed), watch)
+        else:
+            run = simulate(config, watch)
         late = run.time >= DURATION / 2
         flow = np.nan_to_num(run.velocities[late]) * self.scale
         signal = _rms(flow - flow.mean(axis=1, keepdims=True))

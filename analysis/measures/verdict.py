@@ -53,8 +53,10 @@ def verdict(run: Run, part: slice) -> Verdict:
     if switches.max() < LEAST_SWITCHES:
         return Verdict("cannot tell", f"no spot switched {LEAST_SWITCHES} times")
     period = float(np.median(np.diff(run.time[rows])))
-    memory, velocities = _memory(config, period), run.velocities[rows]
-    valid = np.isfinite(velocities)
+    if not period > 0:
+        return Verdict("cannot tell", "most samples have the same time")
+    valid = np.isfinite(run.velocities[rows])
+    memory, velocities = _memory(config, period), np.where(valid, run.velocities[rows], np.nan)
     if len(memory.prompt) > LONGEST_SPAN:
         return Verdict("cannot tell", "a reading spans too many frames; lower piv.average")
     if memory.modes(int(valid.any(axis=1).sum()) - memory.noise) < 1:

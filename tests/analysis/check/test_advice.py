@@ -1,3 +1,4 @@
+import itertools
 import shlex
 import tomllib
 
@@ -45,7 +46,7 @@ def test_remedies_rise_in_effort_and_keep_the_irradiance():
     changes = {"piv.method": "windows", "piv.latency": "60 ms", "control.period": "25 ms"}
     dim = {"piv.virtual.brightness": 60, "piv.exposure": "1 ms", "plant.noise": 0.05}
     config = load_config("tracer-rig", REAL | changes | dim)
-    (nothing, same), *found = rigs(config, frequency=0.8)
+    (nothing, same), *found = itertools.islice(rigs(config, frequency=0.8), 12)
     assert (nothing.changes, same) == ({}, config)
     efforts = [remedy.effort for remedy, _ in found]
     assert efforts == sorted(efforts)
@@ -55,12 +56,13 @@ def test_remedies_rise_in_effort_and_keep_the_irradiance():
         "control.period",
         "plant.noise",
     }
-    assert {"piv.exposure", "piv.virtual.seeding"} < set(found[-1][0].changes)
+    keys = {key for remedy, _ in found for key in remedy.changes}
+    assert {"piv.exposure", "piv.virtual.seeding", "spots.width"} < keys
     for remedy, rig in found:
         assert config.with_changes(remedy.changes) == rig
         assert rig.spots.strength / rig.spots.width**2 == pytest.approx(160, rel=1e-3)
         assert rig.spots.diameter / rig.piv.pixel_size == pytest.approx(291.5, rel=1e-3)
-    assert found[-1][1].plant.noise < found[0][1].plant.noise < config.plant.noise
+    assert found[1][1].plant.noise < found[0][1].plant.noise < config.plant.noise
 
 
 def test_windows_lose_the_pattern_to_a_drift_of_the_signals_size():

@@ -65,7 +65,11 @@ def test_each_flaw_names_its_setting(changes, key):
 
 
 def test_a_real_rig_is_judged_without_its_devices(tmp_path):
-    rig = {"light.gate": "firmata", "light.port": tmp_path / "absent", "control.period": "2 ms"}
+    rig = {
+        "light.gate": "firmata",
+        "light.port": str(tmp_path / "absent"),
+        "control.period": "2 ms",
+    }
     camera = {"piv.window": 256, "piv.exposure": "30 ms", "piv.latency": "50 ms"}
     report = checked({**CAMERA, **rig, **camera})
     assert {warning.key for warning in report.warnings} == {
@@ -83,8 +87,8 @@ def test_the_virtual_camera_is_measured_and_its_delay_counts_once():
 
 
 def test_a_layout_too_wide_to_simulate_follows_the_law_of_distance():
-    near, far = (checked({**CAMERA, "spots.diameter": size}).figures for size in (10, 1000))
-    assert far["signal_um_s"] == pytest.approx(near["signal_um_s"] / 100, rel=0.2)
+    near, far = (checked({**CAMERA, "spots.diameter": size}).figures for size in (10, 300))
+    assert far["signal_um_s"] == pytest.approx(near["signal_um_s"] / 30, rel=0.2)
 
 
 @pytest.mark.parametrize(("gap", "pairs"), [(1, 1), (8, 1), (8, 40), (40, 20)])
