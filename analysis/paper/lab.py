@@ -22,9 +22,10 @@ from ..tables import Row, write_csv
 Arrays = dict[str, Any]
 K = TypeVar("K", bound=Hashable)
 
+#: Double precision keeps the mirror symmetry of the start, as the equations do.
 SETTINGS: dict[str, dict[str, Any]] = {
-    "quick": {"plant.spacing": 0.25, "spots.width": 0.25},
-    "paper": {"plant.spacing": 0.0905, "spots.width": 0.0},
+    "quick": {"plant.spacing": 0.25, "spots.width": 0.25, "plant.precision": "double"},
+    "paper": {"plant.spacing": 0.0905, "spots.width": 0.0, "plant.precision": "double"},
 }
 
 

@@ -20,7 +20,8 @@ RADII = np.arange(181) * 0.05
 TIMES = (0.05, 0.1, 0.25, 0.5, 1.0, STEADY)
 #: Profiles are judged here: outside the spot, and clear of the wall.
 JUDGED = (RADII >= 1) & (RADII <= 7)
-BOX = {"plant.side": 20.0}
+#: Every cell is computed, for the faint ends of the profiles.
+BOX = {"plant.side": 20.0, "plant.margin": 20.0}
 FAST_TIMES = (0.0005, 0.001, 0.002, 0.005, 0.01, 2.0)
 FAST = {"interface.desorption_b": 300.0, "interface.marangoni": 6e5}
 _LABELS = {
