@@ -136,6 +136,13 @@ class Rig:
             self._slow_trips_s.clear()
         return lit
 
+    def keep(self) -> int:
+        """Show the last mask again. The emulated board gets it only when its watchdog needs it."""
+        if self._is_real or self._wanted != self.lit:
+            return self.show(self.lit)
+        self.feed()
+        return self.lit
+
     def feed(self) -> None:
         """Keep the watchdogs quiet between ticks. Raises a Fault if a device has failed."""
         if not self._armed:

@@ -64,6 +64,9 @@ class Plant(ABC):
     def advance(self, until: float) -> Reading:
         """Move on to the time `until` and sense. A recorded series gives its next reading."""
 
+    def work_ahead(self) -> None:  # noqa: B027 (only a simulation can)
+        """The controller is deciding, so prepare for the next `advance`."""
+
     def poll(self, timeout_s: float) -> Reading | None:
         """If self-paced: the newest unread reading, or None if none comes in `timeout_s`."""
         return None

@@ -14,6 +14,7 @@ from ..core.errors import BadInput, Fault, PhotoloopError
 from ..core.system.garbage import collect_between_ticks, collecting_by_hand
 from ..core.wire import messages
 from ..core.wire.messages import Decoder, FromPlant, ToPlant
+from ..core.wire.sockets import Receiver
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
 from .evidence import FrameKeeper, camera_identity, own_files
@@ -62,6 +63,7 @@ class Service:
                     self._asked = True
                 elif until is not None:
                     self._measured(self.plant.advance(until))
+                    self.plant.work_ahead()
             case messages.Pace(speed):
                 self._beat_s = self._config.control.sample * self._config.scales.time_s / speed
                 self._due_s, self._free = time.perf_counter(), True
@@ -122,8 +124,7 @@ class Server:
         frames_root: Path | None = None,
     ) -> None:
         self._socket, self._make, self._frames_root = socket, make, frames_root
-        self._poller = zmq.Poller()
-        self._poller.register(socket, zmq.POLLIN)
+        self._receive = Receiver(socket)
         self._peer = b""
         self._service: Service | LookService | None = None
         self._resources = contextlib.ExitStack()
@@ -155,10 +156,9 @@ class Server:
         if wait_ms <= 0 < wait_s:
             time.sleep(wait_s)
         for _ in range(100):
-            if not self._poller.poll(max(wait_ms, 0)):
+            if not (parts := self._receive(max(wait_ms, 0))):
                 return
-            wait_ms = 0
-            peer, *frames = self._socket.recv_multipart()
+            wait_ms, (peer, *frames) = 0, parts
             try:
                 message = _decode(frames[0])
             except messages.BadMessage as error:

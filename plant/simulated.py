@@ -93,6 +93,9 @@ class SimulatedPlant(ModelledPlant):
         self.notices = list(self._simulation.notices)
         super().__init__(config, start_time)
 
+    def work_ahead(self) -> None:
+        self._simulation.work_ahead()
+
     def picture(self) -> Picture:
         return self._simulation.picture()
 

@@ -39,7 +39,6 @@ class PlantLink:
         self._child = None if address else Child("plant", module)
         # Another machine's clock means nothing here, and a tunnel makes one look local.
         self._shares_clock = address is None
-        self._poller = zmq.Poller()
         self._is_connected = False
         #: What the plant said of itself once it was set up.
         self.ready = messages.Ready([])
@@ -56,7 +55,7 @@ class PlantLink:
         """Have the plant built, or with no time only its camera, and return its notices."""
         address = self._child.announcement() if self._child else str(self._address)
         self._socket = sockets.connect(address, self._key, GOODBYE_LINGER_MS)
-        self._poller.register(self._socket, zmq.POLLIN)
+        self._receive = sockets.Receiver(self._socket)
         self._is_connected = True
         settings = config.to_dict()
         for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
@@ -95,12 +94,12 @@ class PlantLink:
 
     def receive(self, timeout_s: float) -> FromPlant | None:
         """The next message, or None after `timeout_s`. Raises a Fault if our plant has died."""
-        if not self._poller.poll(math.ceil(timeout_s * 1000)):
+        if not (parts := self._receive(math.ceil(timeout_s * 1000))):
             if timeout_s and (death := self._death()):
                 raise Fault(death)
             return None
         try:
-            message = _decode(self._socket.recv())
+            message = _decode(parts[0])
         except messages.BadMessage as error:
             raise Fault(f"the plant cannot be understood: {error}") from error
         if not self._shares_clock and isinstance(message, Measurement):

@@ -58,7 +58,7 @@ class Ticker:
             if is_unchanged := decided == rig.lit and plant.lockstep:
                 self._answer(plant, measured.time, decided)
             rig.move_to(measured.time)
-            lit = rig.show(decided)
+            lit = rig.keep() if is_unchanged else rig.show(decided)
         except Exception:
             if policy.decisions > decisions:  # keep the sample that led to the fault
                 self._log.sample(measured, policy.mask, 0, plant.missed, time.perf_counter())

@@ -27,6 +27,25 @@ _DOMAIN = "photoloop"
 _log = logging.getLogger(__name__)
 
 
+class Receiver:
+    """Waits for a message within `recv`, which costs a tick far less than polling first."""
+
+    def __init__(self, socket: Socket) -> None:
+        self._socket, self._timeout_ms = socket, -1
+
+    def __call__(self, timeout_ms: int) -> list[bytes]:
+        """The parts of the next message, or none if it does not come in time."""
+        if timeout_ms and timeout_ms != self._timeout_ms:
+            self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+        try:
+            frames = [self._socket.recv(0 if timeout_ms else zmq.NOBLOCK, copy=False)]
+        except zmq.Again:
+            return []
+        while frames[-1].more:
+            frames.append(self._socket.recv(copy=False))
+        return [frame.bytes for frame in frames]
+
+
 def endpoint(address: str) -> str:
     """The ZeroMQ form of HOST:PORT or ipc://PATH."""
     if address.startswith("ipc://"):

@@ -1,5 +1,6 @@
 """The longest waves of pressure in the paper's box, outside which the pressure is zero."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,8 +8,8 @@ from numpy.typing import DTypeLike
 from scipy import linalg, special
 
 from ...core.geometry import Floats
-from .bands import CUTOFF, Band, Chebyshev, gauss
-from .grid import Reals
+from .bands import CUTOFF, Band, Chebyshev, Projection, gauss
+from .grid import Indices, Reals
 
 
 class Box(Band):
@@ -18,7 +19,7 @@ class Box(Band):
     wall. Modes that are even or odd in x and y do not mix, so there are four blocks.
     """
 
-    def __init__(self, smoothing: float, dtype: DTypeLike) -> None:
+    def __init__(self, smoothing: float) -> None:
         self.smoothing, self._chebyshev = smoothing, Chebyshev(smoothing)
         self.terms, self.degrees = self._chebyshev.terms, self._chebyshev.degrees
         self._nodes, self._series = self._chebyshev.nodes, self._chebyshev.series
@@ -43,32 +44,27 @@ class Box(Band):
             )
         self.wavenumbers = np.concatenate(wavenumbers)
         self.gains = np.ones_like(self.wavenumbers)
-        self._shapes = np.array(shapes, dtype)
-        self._inputs, self._outputs = np.array(inputs, dtype), np.array(outputs, dtype)
+        self._shapes, self._inputs, self._outputs = map(np.array, (shapes, inputs, outputs))
 
-    def functions(self, x: Floats) -> Floats:
-        return self._chebyshev.polynomials(x).T
-
-    def to_modes(self, moments: Reals) -> Reals:
-        return (self._inputs @ self._block(moments)).ravel()
-
-    def potential(self, modes: Reals) -> Reals:
-        return self._unblock(modes.reshape(4, 1, -1) @ self._outputs)
-
-    def sensitivity(self, moments: Reals) -> Reals:
-        return (self._outputs @ self._block(moments)).ravel()
+    def project(self, up: Chebyshev, across: Chebyshev, dtype: DTypeLike) -> Projection:
+        """These modes are so smooth that a rectangle's lowest polynomials serve for them."""
+        axes = []
+        for axis in (up, across):
+            count = Chebyshev(self.smoothing, axis.half).terms // 2
+            series = axis.series(self._chebyshev.polynomials(axis.nodes).T)
+            lowest = np.arange(count), axis.terms // 2 + np.arange(count)
+            pairs = zip(self._parts, lowest, strict=True)
+            axes.append([(series[np.ix_(ours, theirs)], theirs) for ours, theirs in pairs])
+        blocks = list(itertools.product(*axes))
+        change = np.array([np.kron(y, x) for (y, _), (x, _) in blocks])
+        places = np.array([np.add.outer(y * across.terms, x).ravel() for (_, y), (_, x) in blocks])
+        inputs, outputs = ((each @ change).astype(dtype) for each in (self._inputs, self._outputs))
+        return _BoxProjection(places, inputs, outputs)
 
     def pressure(self, modes: Reals, x: Floats, y: Floats) -> Floats:
-        series = self._unblock(self._shapes @ modes.reshape(4, -1, 1))
+        half, blocks = self.terms // 2, self._shapes @ modes.reshape(4, -1, 1).astype(float)
+        series = blocks.reshape(2, 2, half, half).transpose(0, 2, 1, 3).reshape(self.terms, -1)
         return self._basis_at(y).T @ series @ self._basis_at(x)
-
-    def _block(self, series: Reals) -> Reals:
-        half = self.terms // 2
-        return series.reshape(2, half, 2, half).transpose(0, 2, 1, 3).reshape(4, -1, 1)
-
-    def _unblock(self, blocks: Reals) -> Reals:
-        half = self.terms // 2
-        return blocks.reshape(2, 2, half, half).transpose(0, 2, 1, 3).reshape(self.terms, -1)
 
     def _basis_at(self, x: Floats) -> Floats:
         return np.sin(np.outer(self.degrees + 1, np.arccos(np.clip(x, -1, 1))))
@@ -136,3 +132,18 @@ class Box(Band):
             products = np.concatenate([near[:, None] * near * weights / np.pi, tail], axis=-1)
             spectra.append((np.r_[k, far], products))
         return spectra
+
+
+class _BoxProjection(Projection):
+    def __init__(self, places: Indices, inputs: Reals, outputs: Reals) -> None:
+        """`places` says where each block's terms lie in a flattened series."""
+        self._places, self._inputs, self._outputs = places[..., None], inputs, outputs
+
+    def to_modes(self, moments: Reals, modes: Reals) -> None:
+        np.matmul(self._inputs, moments.take(self._places), out=modes.reshape(4, -1, 1))
+
+    def add_potential(self, modes: Reals, series: Reals) -> None:
+        series.ravel()[self._places.ravel()] += (modes.reshape(4, 1, -1) @ self._outputs).ravel()
+
+    def sensitivity(self, moments: Reals) -> Reals:
+        return (self._outputs @ moments.take(self._places)).ravel()

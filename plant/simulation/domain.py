@@ -58,15 +58,14 @@ class Domain:
         self.far_smoothing = far
         #: What the square must keep from its periodic images, for all that is sharper.
         self.gap = max(RANGE * far - margin, 0.0)
-        self.bands: list[Band] = [(_box if is_box else unbounded)(far / self.half, self.dtype)]
+        self.bands: list[Band] = [(_box if is_box else unbounded)(far / self.half)]
         #: The bands together have what is smoother than this; the rest belongs to the window.
         self.smoothing = min(far, max(MIDDLE * plant.side, MIDDLE_SPACINGS * plant.spacing))
         if self.smoothing == far or self.window(config.spots).min() == self.half:
             self.smoothing = far
         else:
             lengths = np.array([self.smoothing, far, plant.side + self.gap, plant.spacing])
-            near, far, period, spacing = lengths / self.half
-            self.bands.append(middle(near, far, period, spacing, self.dtype))
+            self.bands.append(middle(*lengths / self.half))
 
     @functools.cached_property
     def square(self) -> Grid:

@@ -28,6 +28,7 @@ TRAIL_TIME = 1.5
 #: Nearer to the wall than this many smoothing lengths, the sharp part of the flow reaches it.
 WALL_CLEARANCE = 3.0
 
+_NO_PROBES = np.zeros((0, 2))
 _SCALARS = ("density_a", "density_b", "tension")
 
 
@@ -87,6 +88,10 @@ class Simulation:
             raise BadInput(f"cannot advance from t = {self.time:g} to {time:g}")
         self._stepper.advance_to(float(time))
 
+    def work_ahead(self) -> None:
+        """Use a pause to prepare the next `advance`. It changes no result."""
+        self._stepper.work_ahead()
+
     def relayout(self, spots: Spots) -> None:
         """Replace the spots by as many others, which keep their states."""
         if spots.count != self.config.spots.count:
@@ -103,6 +108,8 @@ class Simulation:
 
     def probed(self) -> Floats:
         """The velocity at each of plant.probes, shape (probes, 2)."""
+        if not self.config.plant.probes:
+            return _NO_PROBES
         return self._stepper.readings[len(self._stepper.states) :].reshape(-1, 2).copy()
 
     def velocity_at(self, points: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.geometry import Floats
 from .grid import ROW_RATIO, Grid, Indices, Reals
-from .kernels import kernel
+from .kernels import inlined, kernel
 
 # Two rings around a cell, as (row, half steps along the row).
 _ROWS, _STEPS = np.array([(r, s) for r in range(-2, 3) for s in range(abs(r) - 4, 5 - abs(r), 2)]).T
@@ -21,6 +21,8 @@ def _fit() -> Floats:
 
 
 _FIT = _fit()
+#: Transposed, in whole vectors of the processor.
+_PADDED = np.ascontiguousarray(np.pad(_FIT.T, (0, 1)))
 
 
 class Stencil:
@@ -54,27 +56,53 @@ class Stencil:
 
 def gradients(grid: Grid, field: Reals, points: Floats) -> Floats:
     """As `Stencil(grid, points).gradients(field)`, but quick enough for a camera's tracers."""
-    centres, offsets = grid.nearest(points, rings=2), (_ROWS * grid.stride + _STEPS) // 2
-    x, y = (points[:, 0] - grid.x[centres]), (points[:, 1] - grid.y[centres])
-    return _gradients(field, centres, offsets, x / grid.spacing, y / grid.spacing) / grid.spacing
+    lattice = grid.spacing, grid.origin, grid.stride, *grid.last(rings=2)
+    offsets = np.append((_ROWS * grid.stride + _STEPS) // 2, 0)
+    return _gradients(field, np.ascontiguousarray(points), offsets, *lattice)
+
+
+@inlined
+def _nearest(x: float, y: float, last_row: int, last_step: int) -> tuple[int, int]:
+    """`Grid.nearest` for one point, in half steps and rows."""
+    best, best_row, best_step = 1e30, 0, 0
+    for row in range(int(abs(y)), int(abs(y)) + (2 if abs(y) > 1e-9 else 1)):
+        row = min(row, last_row)
+        odd = row & 1
+        step = 2 * int((abs(x) - odd) / 2 + 0.5 + 1e-9) + odd
+        step = min(step, last_step - ((last_step - odd) & 1))
+        distance = (step - abs(x)) ** 2 + 3 * (row - abs(y)) ** 2
+        if distance < best - 1e-9:
+            best, best_row, best_step = distance, row, step
+    return -best_row if y < 0 else best_row, -best_step if x < -1e-9 else best_step
 
 
 @kernel
-def _gradients(field: Reals, centres: Indices, offsets: Indices, x: Floats, y: Floats) -> Floats:
-    found, values, c = np.empty((len(x), 2)), np.empty(19), np.empty(15)
-    for n in range(len(x)):
-        for cell in range(19):
-            values[cell] = field[np.uint64(centres[n] + offsets[cell])]
-        for term in range(15):
-            total = 0.0
-            for cell in range(19):
-                total += _FIT[term, cell] * values[cell]
-            c[term] = total
+def _gradients(
+    field: Reals,
+    points: Floats,
+    offsets: Indices,
+    spacing: float,
+    origin: int,
+    stride: int,
+    last_row: int,
+    last_step: int,
+) -> Floats:
+    found, c = np.empty_like(points), np.empty(16)
+    for n in range(len(points)):
+        x, y = points[n, 0] / spacing, points[n, 1] / spacing
+        row, step = _nearest(2 * x, y / ROW_RATIO, last_row, last_step)
+        centre, u, v = origin + ((row * stride + step) >> 1), x - step / 2, y - row * ROW_RATIO
+        c[:] = 0
+        for cell in range(0, 20, 4):  # four at a time, so that the sums are stored less often
+            f0, f1 = field[centre + offsets[cell]], field[centre + offsets[cell + 1]]
+            f2, f3 = field[centre + offsets[cell + 2]], field[centre + offsets[cell + 3]]
+            for term in range(16):
+                first = _PADDED[cell, term] * f0 + _PADDED[cell + 1, term] * f1
+                c[term] += first + _PADDED[cell + 2, term] * f2 + _PADDED[cell + 3, term] * f3
         # Horner's scheme in x, over polynomials in y.
-        u, v = x[n], y[n]
         first, second = c[5] + v * (c[6] + v * (c[7] + v * c[8])), c[9] + v * (c[10] + v * c[11])
         found[n, 0] = first + u * (2 * second + u * (3 * (c[12] + v * c[13]) + u * 4 * c[14]))
         plain = c[1] + v * (2 * c[2] + v * (3 * c[3] + v * 4 * c[4]))
         first, second = c[6] + v * (2 * c[7] + v * 3 * c[8]), c[10] + v * 2 * c[11]
         found[n, 1] = plain + u * (first + u * (second + u * c[13]))
-    return found
+    return found / spacing

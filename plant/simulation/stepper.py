@@ -17,8 +17,9 @@ from ...core.errors import Fault
 from ...core.geometry import Bools, Floats
 from ...core.time_limit import check_time_limit
 from .domain import Domain
+from .kernels import kernel
 from .light import Light
-from .model import Model
+from .model import Model, State
 from .rkf45 import Rkf45
 from .semi_implicit import SemiImplicit
 from .sensors import Sensors
@@ -44,18 +45,19 @@ class Stepper:
         self._config, self._domain, self._on_progress = config, domain, on_progress
         self._max_step = config.plant.max_step
         self._build(domain.window(config.spots))
-        self.before, self.after = self.model.dark_state(time), self.model.dark_state(time)
+        self.after = self.model.dark_state(time)
         self.states = np.zeros(config.spots.count, bool)
         self._place(config.spots)
         self._illumination = self.light.illumination(self.states)
         self._switched_at = time
         self._first_step, self._growth = self._max_step, GROWTH
-        self._largest_amount = 0.0
+        self._largest_amount = self._interval = 0.0
         #: (time, readings) at the last few ends of steps since the switch.
         self._knots: list[tuple[float, Floats]] = []
         #: What the sensors read at `time`.
         self.readings = self.sensors.read(self.after.pressure)
         # A step in the dark compiles the kernels now, and not in the first tick.
+        _blend(1.0, self.readings, 0.0, self.readings, 0.0, self.readings)
         spare = self.model.dark_state(time)
         self._integrator.step(spare, self.before, 1e-9, self._illumination, smooth=False)
 
@@ -84,6 +86,10 @@ class Stepper:
         self.model = Model(self._config, self._domain, half)
         method = Rkf45 if self._config.plant.method == "rkf45" else SemiImplicit
         self._integrator = method(self.model)
+        self.before = self.model.dark_state(self.time)
+        #: A step from `after` that was taken in advance, and where it ends.
+        self._spare: State | None = None
+        self._spare_end = math.nan
 
     def _place(self, spots: Spots) -> None:
         light = Light(self.model.grid, spots, self.after.time)
@@ -93,11 +99,10 @@ class Stepper:
         narrower = self.model
         self._build(half)
         self.after = self.model.adopt(narrower, self.after)
-        self.before = self.model.dark_state(self.after.time)
 
     def _return_to_present(self) -> None:
         if self.after.time > self.time:
-            self.before, self.after = self.after, self.before
+            self.before, self.after, self._spare_end = self.after, self.before, math.nan
             self._knots.pop()
             self._run_to(self.time, ahead=False)
 
@@ -106,7 +111,7 @@ class Stepper:
         self._weigh()
         earlier_peak, light = self._illumination.peak, self.light
         self.states, self._illumination = states, light.illumination(states)
-        self._switched_at, self._knots = self.after.time, []
+        self._switched_at, self._knots, self._spare_end = self.after.time, [], math.nan
 
         surfactant, spacing = self.model.surfactant, self.model.grid.spacing
         exchange = surfactant.interface.desorption_b + surfactant.interface.back_rate
@@ -119,37 +124,51 @@ class Stepper:
         self._growth = GROWTH / caution
 
     def advance_to(self, time: float) -> None:
+        self._interval = time - self.time
         if time > self.after.time:
             self._run_to(time, ahead=True)
         self.time = time
         if time < self.after.time:
-            (t0, r0), (t1, r1), (t2, r2) = self._knots[-3:]
+            (t0, r0), (t1, r1), (t2, r2) = self._knots
             w0 = (time - t1) * (time - t2) / ((t0 - t1) * (t0 - t2))
             w2 = (time - t0) * (time - t1) / ((t2 - t0) * (t2 - t1))
-            self.readings = w0 * r0 + (1 - w0 - w2) * r1 + w2 * r2
+            self.readings = _blend(w0, r0, 1 - w0 - w2, r1, w2, r2)
         elif self._knots:
             self.readings = self._knots[-1][1]
+
+    def work_ahead(self) -> None:
+        """Take the step that the next `advance_to` will need, if it is like the last one."""
+        if self.time + self._interval > self.after.time and not self.light.spots.paths:
+            self._prepare()
+
+    @single_threaded
+    def _prepare(self) -> None:
+        old, limit = self.after, self.after.next_step
+        natural = self._step_lengths()[1]
+        if math.isnan(self._spare_end) and self._may_overshoot(natural):
+            self._spare, end = self._spare or self.model.dark_state(0), old.time + natural
+            if self._integrator.step(old, self._spare, end - old.time, self._illumination, True):
+                self._spare_end = end
+            old.next_step = limit  # a refusal counts only when the step is due
+
+    def _step_lengths(self) -> tuple[float, float]:
+        """The longest step that is allowed, and the one that suits the time since the switch."""
+        state = self.after
+        stable = self._integrator.longest_step(state, self._illumination)
+        longest = min(self._max_step, self.light.steady_for, state.next_step, stable)
+        return longest, min(longest, self._growth * (state.time - self._switched_at))
 
     @single_threaded
     def _run_to(self, time: float, ahead: bool) -> None:
         while (remaining := time - self.after.time) > 0:
             self._follow_the_clouds()
-            state = self.after
-            since = state.time - self._switched_at
-            longest = min(
-                self._max_step,
-                self.light.steady_for,
-                state.next_step,
-                self._integrator.longest_step(state, self._illumination),
-            )
+            state, (longest, natural) = self.after, self._step_lengths()
             if longest < MIN_STEP or state.time + longest == state.time:
                 raise Fault(
                     f"the simulation cannot go on at t = {state.time:g}: however short the step, "
                     "a density turns negative. The layer may be separating into phases"
                 )
-            natural = min(longest, self._growth * since)
-            # Landing on each of a frequent caller's times would take up to twice the steps.
-            if ahead and 2 * natural > time - self.time and self._can_interpolate(since):
+            if ahead and self._may_overshoot(natural):
                 self._step(state.time + natural)
                 continue
             longest = min(longest, max(natural, self._first_step))
@@ -174,11 +193,12 @@ class Stepper:
         amount = float(np.abs(self.after.working).sum()) * self.model.grid.cell_area
         self._largest_amount = max(self._largest_amount, amount)
 
-    def _can_interpolate(self, since: float) -> bool:
-        """Whether the last two knots are well past the switch, and well apart."""
-        if len(self._knots) < 2:
+    def _may_overshoot(self, natural: float) -> bool:
+        """Whether the caller asks so often that landing on its times would cost steps, and the last
+        two knots are well past the switch, and well apart."""
+        if len(self._knots) < 2 or self._interval >= 2 * natural:
             return False
-        step = self._knots[-1][0] - self._knots[-2][0]
+        step, since = self._knots[-1][0] - self._knots[-2][0], self.after.time - self._switched_at
         return 0.1 * min(self._growth * since, self._max_step) < step < 0.51 * since
 
     def _step(self, end: float) -> None:
@@ -189,7 +209,10 @@ class Stepper:
             self._illumination = self.light.illumination(self.states)
         check_time_limit()
         self._on_progress()
-        if not self._integrator.step(old, new, step, self._illumination, bool(self._knots)):
+        is_prepared, self._spare_end = end == self._spare_end, math.nan
+        if is_prepared and self._spare:
+            new, self._spare = self._spare, new
+        elif not self._integrator.step(old, new, step, self._illumination, bool(self._knots)):
             return
         if self.light.spots.paths:
             self.light.move_to(end)
@@ -200,3 +223,9 @@ class Stepper:
         new.time, new.step = end, step
         self.before, self.after = old, new
         self._knots = [*self._knots[-2:], (end, readings)]
+
+
+@kernel
+def _blend(w0: float, r0: Floats, w1: float, r1: Floats, w2: float, r2: Floats) -> Floats:
+    """This is on the path of most ticks, and NumPy would take five calls."""
+    return w0 * r0 + w1 * r1 + w2 * r2

@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import fftpack
 
-from ...core.geometry import Floats
 from .bands import Chebyshev, lattice_wavenumbers
 from .domain import Domain
 from .grid import Grid, Reals
+from .kernels import ONE, kernel
 
 
 class Periodic:
@@ -24,21 +24,22 @@ class Periodic:
         self.wavenumbers = lattice_wavenumbers(*k, grid.spacing).ravel()
         # Odd rows lie half a cell to the right. The highest wave along x has no phase to turn,
         # and needs none: on it the Laplacian does not couple the rows.
-        self._complex = np.result_type(grid.dtype, np.complex64)
-        self._shift = np.exp(-0.5j * along_x[1:-1:2]).astype(self._complex)
-        self._unshift = self._shift.conj()
+        angles = along_x[1:-1:2] / 2
+        self._shift, self._unshift = (
+            np.array([np.cos(angles), sign * np.sin(angles)], grid.dtype) for sign in (-1, 1)
+        )
 
     def forward(self, field: Reals) -> Reals:
-        waves = fftpack.rfft(self._grid.rows(field)).reshape(self._shape)
-        waves[1::2, 1:-1].view(self._complex).__imul__(self._shift)
-        return fftpack.rfft(waves, axis=0, overwrite_x=True).ravel()
+        waves = fftpack.rfft(self._grid.rows(field))
+        _turn_odd_rows(waves, self._shift)
+        return fftpack.rfft(waves.reshape(self._shape), axis=0, overwrite_x=True).ravel()
 
     def add_inverse(self, modes: Reals, field: Reals) -> None:
         """`modes` is overwritten."""
         waves = fftpack.irfft(modes.reshape(self._shape), axis=0, overwrite_x=True)
-        waves[1::2, 1:-1].view(self._complex).__imul__(self._unshift)
-        rows = self._grid.rows(field)
-        rows += fftpack.irfft(waves, overwrite_x=True).reshape(rows.shape)
+        waves = waves.reshape(self._grid.pairs, 2, -1)
+        _turn_odd_rows(waves, self._unshift)
+        _add_rows(fftpack.irfft(waves, overwrite_x=True), field)
 
     def sensitivity(self, weights: Reals) -> Reals:
         """The transpose of the inverse. All but the first and last waves stand for two."""
@@ -46,46 +47,55 @@ class Periodic:
         return self.forward(weights) * np.outer(along_y, along_x).ravel().astype(weights.dtype)
 
 
+@kernel
+def _turn_odd_rows(waves: Reals, turn: Reals) -> None:
+    for pair in range(len(waves)):
+        row = waves[pair, 1]
+        for n in range(np.uint64(turn.shape[1])):
+            at = n + n + ONE
+            real, imaginary = row[at], row[at + ONE]
+            row[at] = turn[0, n] * real - turn[1, n] * imaginary
+            row[at + ONE] = turn[0, n] * imaginary + turn[1, n] * real
+
+
+@kernel
+def _add_rows(rows: Reals, field: Reals) -> None:
+    """`Grid.rows(field) += rows`, which NumPy does slowly for rows so short."""
+    pairs, _, width = rows.shape
+    for row in range(2 * pairs):
+        added, target = rows[row // 2, row % 2], field[row * width + (row + 1) // 2 :]
+        for i in range(np.uint64(width)):
+            target[i] += added[i]
+
+
 class Smooth:
     """The bands on a grid, by way of one series of Chebyshev polynomials over its rectangle."""
 
     def __init__(self, grid: Grid, domain: Domain) -> None:
         self._grid = grid
-        ends = np.cumsum([0, *(len(band.wavenumbers) for band in domain.bands)]).tolist()
-
-        def matrix(values: Floats) -> Reals:
-            return np.ascontiguousarray(values, grid.dtype)
-
         # For the even rows, and then for the odd ones.
-        x, y = grid.rows(grid.x)[0], grid.rows(grid.y)[:, :, 0].T
-        self._x, self._y = x / domain.half, y / domain.half
-        across, up = (Chebyshev(domain.smoothing / half) for half in grid.half)
-        self._along_x = matrix(across.polynomials(x / grid.half[0]))
-        self._along_y = matrix(up.polynomials(y.ravel() / grid.half[1]))
-        right, top = grid.half / domain.half
-        #: For each band: its part of the modes, and its functions as series along y and x.
+        x, y = grid.rows(grid.x)[0] / domain.half, grid.rows(grid.y)[:, :, 0].T / domain.half
+        self._x, self._y = x, y
+        across, up = (Chebyshev(domain.smoothing / domain.half, h / domain.half) for h in grid.half)
+        self._along_x = np.ascontiguousarray(across.polynomials(x), grid.dtype)
+        self._along_y = np.ascontiguousarray(up.polynomials(y.ravel()), grid.dtype)
+        self._series_shape = up.terms, across.terms
+        self._measure = grid.dtype.type(grid.cell_area / domain.half**2)
+        ends = np.cumsum([0, *(len(band.wavenumbers) for band in domain.bands)]).tolist()
         self._bands = [
-            (
-                band,
-                slice(start, end),
-                matrix(up.series(band.functions(up.nodes * top))),
-                matrix(across.series(band.functions(across.nodes * right))),
-            )
+            (band, band.project(up, across, grid.dtype), slice(start, end))
             for band, (start, end) in zip(domain.bands, pairwise(ends), strict=True)
         ]
-        self._measure = grid.dtype.type(grid.cell_area / domain.half**2)
 
     def to_modes(self, field: Reals, modes: Reals) -> None:
         moments = self._moments(field) * self._measure
-        for band, part, y, x in self._bands:
-            modes[part] = band.to_modes(y.dot(moments).dot(x.T))
+        for _, projection, part in self._bands:
+            projection.to_modes(moments, modes[part])
 
     def potential(self, modes: Reals, field: Reals) -> None:
-        series, *others = [
-            y.T.dot(b.potential(modes[part])).dot(x) for b, part, y, x in self._bands
-        ]
-        for other in others:
-            series += other
+        series = np.zeros(self._series_shape, modes.dtype)
+        for _, projection, part in self._bands:
+            projection.add_potential(modes[part], series)
         series[0, 0] = 0  # a large constant, which moves nothing and costs digits
         rows = self._along_y.dot(series).reshape(2, self._grid.pairs, -1)
         np.matmul(rows, self._along_x.swapaxes(1, 2), out=self._grid.rows(field).swapaxes(0, 1))
@@ -94,10 +104,10 @@ class Smooth:
         """The transpose of `potential`."""
         moments = self._moments(weights)
         moments[0, 0] = 0
-        return np.concatenate([b.sensitivity(y @ moments @ x.T) for b, _, y, x in self._bands])
+        return np.concatenate([projection.sensitivity(moments) for _, projection, _ in self._bands])
 
     def add_pressure(self, modes: Reals, field: Reals) -> None:
-        for band, part, *_ in self._bands:
+        for band, _, part in self._bands:
             for odd, (x, y) in enumerate(zip(self._x, self._y, strict=True)):
                 self._grid.rows(field)[:, odd] += band.pressure(modes[part], x, y)
 

@@ -187,12 +187,13 @@ def test_the_box_stays_steady_on_a_fine_grid():
     assert simulation.probed() == pytest.approx(steady, abs=5e-6)
 
 
-def test_looking_changes_nothing():
+def test_looking_and_working_ahead_change_nothing():
     watched, alone = pair({}), pair({})
     for sample in range(60):
         for simulation in (watched, alone):
             simulation.set_light([sample < 40, sample > 50])
             simulation.advance(0.01)
+        watched.work_ahead()
         watched.picture()
         watched.velocity_at([[1, 1]])
     assert (watched.sensed() == alone.sensed()).all()
