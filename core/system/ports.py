@@ -6,6 +6,7 @@ import os
 import re
 import select
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,8 +17,6 @@ _HELD = "another program holds it"
 _NOT_SERIAL = "it is not a serial port"
 
 if sys.platform == "win32":
-    from .windows import poll
-
     FAILURES: tuple[type[Exception], ...] = (OSError,)
     _REASONS = {errno.ENOENT: _ABSENT, errno.EACCES: _HELD}
 else:
@@ -40,7 +39,13 @@ def await_bytes(port: serial.Serial, timeout_s: float) -> bool:
     pyserial's own time-out will not do, because each change of it configures the port anew.
     """
     if sys.platform == "win32" and isinstance(port, serial.Serial):
-        return poll(lambda: port.in_waiting, timeout_s)
+        # Windows can `select` only sockets. Look often at first, when a reply is likely.
+        started_s = time.perf_counter()
+        while not port.in_waiting:
+            if (waited_s := time.perf_counter() - started_s) >= timeout_s:
+                return False
+            time.sleep(0.0005 if waited_s < 0.005 else 0.002)
+        return True
     return bool(select.select([port], [], [], timeout_s)[0])
 
 

@@ -11,7 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 assert sys.platform != "win32"
 
@@ -21,6 +21,7 @@ HAS_SOCKET_FILES = True
 #: What to do if Qt's libraries do not load.
 QT_CURE = "on Debian or Ubuntu, `sudo apt install libqt5gui5` brings in every library that Qt needs"
 
+_PIPE_BYTES = 65536
 _PR_SET_PDEATHSIG = 1
 
 
@@ -54,11 +55,11 @@ def wake_at_parents_death() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT), 0, 0, 0)
 
 
-def await_pipe(descriptor: int, timeout_s: float) -> bool:
-    """Whether a read would return at once, after waiting for that."""
+def read_pipe(pipe: IO[bytes], timeout_s: float) -> bytes | None:
+    """What a child has written; None if nothing came in time, and empty once it has ended."""
     poller = select.poll()
-    poller.register(descriptor, select.POLLIN)
-    return bool(poller.poll(1000 * timeout_s))
+    poller.register(pipe, select.POLLIN)
+    return pipe.read(_PIPE_BYTES) if poller.poll(1000 * timeout_s) else None
 
 
 class Alarm:

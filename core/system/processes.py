@@ -125,10 +125,7 @@ class Child:
         if self._is_abandoned:
             return b""
         with self._receiving:
-            if self._output.closed:
-                return b""
-            is_ready = native.await_pipe(self._output.fileno(), timeout_s)
-            return self._output.read(_READ_BYTES) if is_ready else None
+            return b"" if self._output.closed else native.read_pipe(self._output, timeout_s)
 
 
 @functools.cache

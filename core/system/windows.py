@@ -5,6 +5,7 @@ import contextlib
 import ctypes
 import faulthandler
 import functools
+import math
 import msvcrt
 import os
 import signal
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from ctypes import wintypes
 from pathlib import Path
@@ -31,7 +33,6 @@ HAS_SOCKET_FILES = False
 QT_CURE = "install Microsoft's Visual C++ Redistributable, and take any other Qt off the PATH"
 
 _PIPE_BYTES = 65536
-_POLL_S = 0.0005
 _ACCESS_DENIED, _SHARING_VIOLATION, _LOCK_VIOLATION = 5, 32, 33
 _INVALID_FUNCTION, _NOT_SUPPORTED = 1, 50
 
@@ -75,7 +76,7 @@ def start_python(
     if outlives_parent:
         # Ending a task ends its descendants. A go-between that exits at once breaks the line.
         arguments = ["-P", "-c", f"import {__name__} as w; w.go_between()", *arguments]
-    (its_input, stdin), (stdout, its_output) = _pipe(), _pipe()
+    (its_input, stdin), (stdout, its_output) = _pipe(), _pipe(_winapi.FILE_FLAG_OVERLAPPED)
     with its_input, its_output:
         errors = subprocess.PIPE if sys.__stderr__ is None or os.isatty(2) else 2
         started = _popen(arguments, environment, outlives_parent, its_input, its_output, errors)
@@ -109,9 +110,13 @@ def _popen(
     return start(creationflags=subprocess.CREATE_NO_WINDOW)
 
 
-def _pipe() -> tuple[IO[bytes], IO[bytes]]:
-    """As roomy as one of Linux; the default holds 4 kB."""
-    reading, writing = _winapi.CreatePipe(None, _PIPE_BYTES)
+def _pipe(reading_flags: int = 0) -> tuple[IO[bytes], IO[bytes]]:
+    """Unlike one from os.pipe it is as roomy as Linux's, and can be read with a time-out."""
+    name = rf"\\.\pipe\photoloop-{uuid.uuid4().hex}"
+    mode = _winapi.PIPE_ACCESS_INBOUND | _winapi.FILE_FLAG_FIRST_PIPE_INSTANCE | reading_flags
+    reading = _winapi.CreateNamedPipe(name, mode, 0, 1, _PIPE_BYTES, _PIPE_BYTES, 0, 0)
+    access = _winapi.FILE_GENERIC_WRITE | 0x80  # and to read its attributes
+    writing = _winapi.CreateFile(name, access, 0, 0, _winapi.OPEN_EXISTING, 0, 0)
     return (
         open(msvcrt.open_osfhandle(reading, os.O_NOINHERIT), "rb", buffering=0),
         open(msvcrt.open_osfhandle(writing, os.O_NOINHERIT), "wb", buffering=0),
@@ -144,22 +149,17 @@ def wake_at_parents_death() -> None:
     """The parent's job ends even a suspended process."""
 
 
-def await_pipe(descriptor: int, timeout_s: float) -> bool:
-    handle = msvcrt.get_osfhandle(descriptor)
+def read_pipe(pipe: IO[bytes], timeout_s: float) -> bytes | None:
     try:
-        return poll(lambda: _winapi.PeekNamedPipe(handle)[0], timeout_s)
-    except OSError:  # it is closed, as the read will show
-        return True
-
-
-def poll(has_bytes: Callable[[], object], timeout_s: float) -> bool:
-    """Windows can `select` only sockets."""
-    deadline_s = time.perf_counter() + timeout_s
-    while not has_bytes():
-        if time.perf_counter() >= deadline_s:
-            return False
-        time.sleep(_POLL_S)
-    return True
+        reading, _ = _winapi.ReadFile(msvcrt.get_osfhandle(pipe.fileno()), _PIPE_BYTES, True)
+        try:
+            _winapi.WaitForSingleObject(reading.event, math.ceil(1000 * timeout_s))
+        finally:
+            reading.cancel()  # what has come by now is kept
+            reading.GetOverlappedResult(True)
+    except BrokenPipeError:
+        return b""
+    return reading.getbuffer() or None
 
 
 class Alarm:

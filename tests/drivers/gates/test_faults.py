@@ -11,7 +11,9 @@ from photoloop.core import BadInput, Fault, load_config
 from photoloop.core.config.rules import MAX_STEPS
 from photoloop.drivers.gates import serial_gate
 from photoloop.drivers.gates.protocol import BoardState, Kind, encode
+from photoloop.drivers.port import public_name
 from support.command import wait_for
+from support.system import WINDOWS, posix_only
 from support.wires import PlayedBoard, Wire, in_pieces, late
 
 SET = bytes([Kind.SET])
@@ -80,9 +82,9 @@ def test_a_newer_protocol_is_refused(board, open_rig):
 
 def test_a_port_that_vanishes_is_named(impatient, board, rig):
     board.close()
-    with pytest.raises(Fault, match=f"{board.port} has vanished"):
+    with pytest.raises(Fault, match=f"{public_name(board.port)} has vanished"):
         rig.show(1)
-    with pytest.raises(Fault, match=f"may still be lit: .*{board.port}"):
+    with pytest.raises(Fault, match=f"may still be lit: .*{public_name(board.port)}"):
         rig.dark()
     rig.close()
 
@@ -97,6 +99,7 @@ def test_a_write_that_stalls_for_ever_is_a_fault(impatient, board, open_rig):
     wait_for(lambda: board.device.state == BoardState.WATCHDOG)
 
 
+@posix_only("it takes a real port to be held there")
 def test_a_port_held_by_another_program_is_refused(board, open_rig):
     with serial.Serial(board.port, exclusive=True), pytest.raises(Fault, match="another program"):
         open_rig(port=board.port)
@@ -131,7 +134,10 @@ def test_slow_acknowledgements_are_reported_once_with_the_cure(board, open_rig, 
         assert rig.notices, "the user should know before the light goes on"
     assert [rig.show(mask) for mask in range(20)] == list(range(20))
     (notice,) = rig.notices
-    assert "overruns the period of 15 ms" in notice and "latency_timer" in notice
+    assert (
+        "overruns the period of 15 ms" in notice
+        and ("Latency Timer" if WINDOWS else "latency_timer") in notice
+    )
 
 
 def test_the_default_watchdog_is_100_ms_and_feeding_keeps_the_mask(board, open_rig):
