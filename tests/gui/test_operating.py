@@ -61,6 +61,7 @@ def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp
     assert open_run(folder).outcome == "stopped"
 
 
+@pytest.mark.wine
 def test_every_control_reaches_the_run(window, daemon, client, board):
     client.load(config_of(LIT, board.settings()))
     attach(window, daemon)

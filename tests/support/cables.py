@@ -6,6 +6,7 @@ import random
 import threading
 import time
 
+from .system import WINDOWS, need
 from .wires import Wire
 
 POLL_S = 0.02
@@ -39,18 +40,23 @@ class Cable:
         self.close()
         self._wire = wire = Wire(self, POLL_S)
         wire.on_reply = self._on_reply
-        os.symlink(wire.port, self.port)
+        if WINDOWS:
+            self.port = wire.port
+        else:
+            os.symlink(wire.port, self.port)
 
     def close(self):
         """Pull the plug. The device has its own supply, and stays as it is."""
         wire, self._wire = self._wire, None
         if wire:
-            os.unlink(self.port)
+            if not WINDOWS:
+                os.unlink(self.port)
             wire.close()
 
     @contextlib.contextmanager
     def troubled(self, trouble):
         if trouble == "unplug":
+            need(not WINDOWS, "a link to a pseudo-terminal, to plug it in again by the same name")
             self.close()
         self.trouble = trouble
         try:

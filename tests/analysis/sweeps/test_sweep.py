@@ -153,6 +153,7 @@ def test_failed_points_are_recorded_and_end_no_other(tmp_path, held_sweep):
     assert (tmp_path / "s" / "map.png").stat().st_size > 5000
 
 
+@pytest.mark.wine
 def test_a_task_that_kills_its_worker_fails_alone():
     tasks = {"fatal": lambda: os._exit(1), "a": lambda: 1, "b": lambda: 2}
     with Workers(1) as workers:
@@ -169,6 +170,7 @@ def test_a_run_that_never_ends_times_out(period):
     assert outcomes["a"].error == "not finished after 0.2 s"
 
 
+@pytest.mark.wine
 def test_rows_are_the_analysis_of_each_point_and_a_sweep_extends(tmp_path):
     config = load_config(changes=BRIEF)
     sweep(config, STRENGTHS, tmp_path, workers=0)

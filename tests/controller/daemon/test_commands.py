@@ -14,6 +14,7 @@ from support.command import CHECKOUT, photoloop, settings, wait_for
 from support.daemon import ENDLESS, LIT, config_of, started, wait_for_samples
 
 
+@pytest.mark.wine
 def test_ctl_takes_a_run_through_its_states_and_each_step_is_stored(daemon, client, board):
     def ctl(*words, status=0):
         return photoloop("ctl", "--address", daemon.address, *words, status=status)

@@ -168,6 +168,7 @@ def test_the_operator_hears_why_arming_waits_and_can_abort_it(daemon, client, bo
     assert not wire.device.enabled and board.lit() == 0
 
 
+@posix_only("it has no limit on the size of files to play one with")
 def test_a_stop_on_a_full_disk_fails_and_says_what_is_lost(daemon, client, board):
     process, unlimited = psutil.Process(daemon.process.pid), psutil.RLIM_INFINITY
     started(client, LIT, board.settings())

@@ -17,7 +17,7 @@ from support.dmd import write_pairs
 from support.gates import FirmataModel
 from support.lasers import ObisModel, entry
 from support.screen import Screen
-from support.system import posix_only
+from support.system import posix_only, terminate
 
 pytestmark = posix_only("the fake devices keep their ports' names by symbolic links")
 
@@ -182,7 +182,7 @@ def test_a_daemon_that_ends_in_doubt_exits_1_and_its_guard_stays_until_released(
     daemon = serve("daemon", "--plant", shared_plant.address)
     started(daemon.client(), LIT, board.settings(), lasers(laser))
     laser.device.ignores_off = True
-    daemon.process.terminate()
+    terminate(daemon.process)
     assert daemon.process.wait(60) == 1
     named = re.search(r"may still be on.*guard \(process (\d+)\)", daemon.log.splitlines()[-1])
     guard, sent = psutil.Process(int(named[1])), laser.device.commands.count("SOUR:AM:STAT OFF")
@@ -224,6 +224,7 @@ def test_a_stop_during_the_warm_up_is_no_failure(laser, daemon, client, board):
     assert (open_run(status.folder).outcome, status.cause, laser.is_on) == ("stopped", "", False)
 
 
+@posix_only("it has no SIGBUS")
 def test_a_crash_leaves_its_cause_in_the_log_and_no_frozen_plant(serve, board):
     daemon = serve("daemon")
     daemon.client().load(config_of(LIT, board.settings()))

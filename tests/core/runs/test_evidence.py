@@ -6,7 +6,6 @@ import json
 import shutil
 import sqlite3
 import subprocess
-import sys
 import threading
 
 import h5py
@@ -28,7 +27,7 @@ from photoloop.core.runs import frames
 from photoloop.core.runs.frames import FrameRecorder
 from photoloop.core.wire.sockets import bound_address, listening
 from photoloop.plant.server import Server
-from support.command import SAMPLES, SMALL, wait_for
+from support.command import PYTHON, SAMPLES, SMALL, wait_for
 from support.recordings import RIG, film, sensed
 
 FILM = film(range(8))
@@ -172,9 +171,7 @@ def test_a_killed_recorder_leaves_whole_frames_and_a_resumed_one_goes_on(tmp_pat
         "    if recorder.stored > 3: print(flush=True)\n"
         "    while recorder.backlog > 2: time.sleep(0)\n"
     )
-    with subprocess.Popen(
-        [sys.executable, "-c", script, tmp_path], stdout=subprocess.PIPE
-    ) as child:
+    with subprocess.Popen([PYTHON, "-c", script, tmp_path], stdout=subprocess.PIPE) as child:
         child.stdout.readline()
         child.kill()
     path = tmp_path / "frames-00001.tif"

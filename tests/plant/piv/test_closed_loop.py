@@ -116,6 +116,7 @@ def test_a_short_gap_is_ridden_out_and_a_long_one_ends_in_the_dark(tmp_path):
     assert np.isnan(run.velocities[2]).all()
 
 
+@pytest.mark.wine
 def test_a_watched_folder_drives_the_light(tmp_path, launch):
     live = {"piv.watch": "true", "control.clock": "realtime", "control.timeout_s": 100}
     live |= {"control.duration": 25, "light.watchdog_ms": 10_000}
