@@ -8,6 +8,7 @@ import contextlib
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
@@ -18,12 +19,14 @@ from ..controller import Client, Status, Update
 from ..controller.daemon.embedded import EmbeddedDaemon
 from ..controller.daemon.state_machine import as_refusal
 from ..core.errors import Fault, PhotoloopError
+from ..core.wire.messages import CameraFrame
 from ..core.wire.sockets import require_reachable
 
 FRAME_S = 0.027
 #: Without an answer for this long, what the window shows is marked as stale.
 LOST_AFTER_S = 1.5
 RECONNECT_AFTER_S = 2.0
+CAMERA_INTERVAL_S = 0.05
 
 Action = Callable[[Client], object]
 #: Called in the window's thread once a command is over, with its error if it failed.
@@ -41,11 +44,11 @@ class Session(QObject):
         super().__init__()
         self.runs = runs
         self.own: EmbeddedDaemon | None = None
-        self.has_had_own = False
+        self.has_had_own = self.has_failed_to_stop = False
         #: The address of the daemon that we are attached to, if it is not our own.
         self.address = ""
         self.last_error: PhotoloopError | None = None
-        self.wants_pictures = True
+        self.wants_pictures, self.wants_frames = True, False
         self._line: _Line | None = None
         self._status: Status | None = None
         self._timer = QTimer(self)
@@ -71,7 +74,16 @@ class Session(QObject):
     @property
     def is_waiting(self) -> bool:
         """Whether a command of ours has not been answered yet."""
-        return bool(self._line and self._line.pending)
+        return bool(self._line and self._line.pending) or self.is_working
+
+    @property
+    def is_working(self) -> bool:
+        return bool(self._line and self._line.worker and self._line.worker.is_alive())
+
+    @property
+    def can_start(self) -> bool:
+        """False while a device has not confirmed that it is off."""
+        return not (self._status and self._status.light == "unknown") or self.has_died
 
     @property
     def is_active(self) -> bool:
@@ -83,9 +95,13 @@ class Session(QObject):
 
     @property
     def owes_a_stop(self) -> bool:
-        """Whether our own daemon may have a run. A stale status proves nothing."""
+        """Whether our own daemon may have a run, or light. A stale status proves nothing."""
         is_stale = self._status is not None and self.status is None
-        return bool(self.own) and not self.has_died and (self.is_active or is_stale)
+        return (
+            bool(self.own)
+            and not self.has_died
+            and (self.is_active or is_stale or not self.can_start)
+        )
 
     @property
     def trouble(self) -> str:
@@ -110,15 +126,33 @@ class Session(QObject):
             self.own, self.has_had_own = EmbeddedDaemon(self.runs, first_folder), True
             self._line = _Line(self.own.address, None)
 
-    def send(self, *steps: Action) -> None:
+    def send(self, *steps: Action, sequel: Sequel | None = None) -> None:
         """Carry out `steps` after all earlier ones, up to the first that fails."""
         if self._line:
-            self._line.send(steps)
+            self._line.send(steps, sequel)
+
+    def work(self, task: Callable[[Client, Callable[[], bool]], object], sequel: Sequel) -> None:
+        """Do a long task beside the commands. It must poll whether a stop has called it off.
+
+        If one has, there is no sequel.
+        """
+        if self._line:
+            self._line.work(task, sequel)
+
+    def take_frame(self) -> CameraFrame | None:
+        """The newest frame of a look, once."""
+        return self._line.frames.pop() if self._line and self._line.frames else None
 
     def interrupt(self, action: Action, sequel: Sequel | None = None) -> None:
         """Carry out a stop at once, and drop the commands that are still waiting."""
+
+        def concluded(error: PhotoloopError | None) -> None:
+            self.has_failed_to_stop = error is not None
+            if sequel:
+                sequel(error)
+
         if self._line:
-            self._line.interrupt(action, sequel)
+            self._line.interrupt(action, concluded)
         else:
             self.failed.emit(
                 Fault("this window is attached to no controller, so it stopped nothing")
@@ -135,7 +169,7 @@ class Session(QObject):
     def _tick(self) -> None:
         updates: list[Update] = []
         if line := self._line:
-            line.wants_pictures = self.wants_pictures
+            line.wants_pictures, line.wants_frames = self.wants_pictures, self.wants_frames
             while not line.updates.empty():
                 updates.append(line.updates.get())
                 self._status = updates[-1].status
@@ -149,6 +183,7 @@ class Session(QObject):
             self.last_error = error
             self.failed.emit(error)
         else:
+            self.has_failed_to_stop = False
             self.succeeded.emit()
         if sequel:
             sequel(error)
@@ -162,10 +197,14 @@ class _Line:
         self.outcomes = queue.SimpleQueue[tuple[PhotoloopError | None, Sequel | None]]()
         #: Set when the window can take another update, so that none pile up.
         self.hungry = threading.Event()
-        self.heard_s, self.error, self.wants_pictures = 0.0, "", True
+        self.frames = deque[CameraFrame](maxlen=1)
+        self.heard_s, self.error = 0.0, ""
+        self.wants_pictures, self.wants_frames = True, False
+        self.worker: threading.Thread | None = None
+        self._frame_due_s = 0.0
         self._key = key
         self._address: Future[str] = Future()
-        self._commands: queue.Queue[tuple[int, tuple[Action, ...]]] = queue.Queue()
+        self._commands: queue.Queue[tuple[int, tuple[Action, ...], Sequel | None]] = queue.Queue()
         self._generation = 0
         self._closed = False
         for target in (lambda: self._watch(locate), self._command):
@@ -175,8 +214,15 @@ class _Line:
     def pending(self) -> int:
         return self._commands.unfinished_tasks
 
-    def send(self, steps: tuple[Action, ...]) -> None:
-        self._commands.put((self._generation, steps))
+    def send(self, steps: tuple[Action, ...], sequel: Sequel | None = None) -> None:
+        self._commands.put((self._generation, steps, sequel))
+
+    def work(self, task: Callable[[Client, Callable[[], bool]], object], sequel: Sequel) -> None:
+        generation = self._generation
+        steps = (lambda client: task(client, lambda: self._generation != generation),)
+        arguments = generation, steps, sequel
+        self.worker = threading.Thread(target=self._carry_out, args=arguments, daemon=True)
+        self.worker.start()
 
     def cancel_waiting(self) -> None:
         self._generation += 1
@@ -213,6 +259,15 @@ class _Line:
                 else:
                     self.updates.put(update)
                     self.heard_s, self.error = time.perf_counter(), ""
+                    if update.status.look and self.wants_frames:
+                        self._fetch_frame(client)
+
+    def _fetch_frame(self, client: Client) -> None:
+        if time.perf_counter() >= self._frame_due_s:
+            self._frame_due_s = time.perf_counter() + CAMERA_INTERVAL_S
+            with contextlib.suppress(PhotoloopError):  # the look has ended, as the status will say
+                if frame := client.frame():
+                    self.frames.append(frame)
 
     def _command(self) -> None:
         while not self._closed:

@@ -73,6 +73,9 @@ QPushButton#tab {{
 }}
 QPushButton#tab:checked {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
 QPushButton#tab:hover {{ color: {TEXT}; }}
+QPushButton#step {{ background: none; border: none; text-align: left; padding: 6px; }}
+QPushButton#step:checked, QPushButton#step:hover {{ background: {RAISED}; }}
+QToolButton#lead {{ border-color: {ACCENT}; font-weight: bold; }}
 QPushButton#link {{ background: none; border: none; color: {ACCENT}; padding: 2px 8px; }}
 QPushButton#link:hover {{ color: {TEXT}; }}
 QPushButton#emergency {{

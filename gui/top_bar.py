@@ -1,7 +1,7 @@
 """The controls that every page shows, the emergency stop above all."""
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QButtonGroup, QFrame, QPushButton
+from PyQt5.QtWidgets import QButtonGroup, QFrame, QLabel, QPushButton, QSizePolicy
 
 from ..controller import Status
 from ..core.config import Config
@@ -24,9 +24,9 @@ class TopBar(QFrame):
         self._session = session
         self._group = QButtonGroup(self)
         self.tabs = {name: self._tab(name) for name in pages}
-        self.state, self.clock = theme.label(), theme.label("", "muted")
-        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.state.setFixedSize(98, 26)
+        self.state, self.light, self.clock = _Badge(98), _Badge(126), theme.label("", "muted")
+        self.clock.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self.light.setToolTip("Off only once every device has confirmed it")
         self.start = theme.button("Start", self._start, "primary")
         self.start.setFixedWidth(80)
         self.pause = theme.button("Pause", lambda: session.send(lambda client: client.pause()))
@@ -43,9 +43,10 @@ class TopBar(QFrame):
         self.offer_speeds(None)
         layout = theme.row(
             *self.tabs.values(),
-            *(self.state, self.start, self.pause, self.stop, self.speed, self.clock, None),
-            self.emergency,
+            *(self.state, self.start, self.pause, self.stop, self.speed, self.clock),
+            *(self.light, self.emergency),
         )
+        layout.setStretchFactor(self.clock, 1)
         layout.insertSpacing(len(pages), 14)
         layout.setContentsMargins(8, 5, 8, 5)
         self.setLayout(layout)
@@ -60,17 +61,19 @@ class TopBar(QFrame):
             name, colour = (
                 ("no link", theme.WARNING) if self._session.is_open else ("offline", theme.MUTED)
             )
-        name = (name or (status.busy if status else "starting")).upper()
-        if name != self.state.text():
-            self.state.setText(name)
-            look = f"background: {colour}; color: #0b0e13; border-radius: 13px; font-weight: bold"
-            self.state.setStyleSheet(look)
+        self.state.say(name or (status.busy if status else "starting"), colour)
+        self._show_light(status)
         can_repeat = config is not None and (state == "idle" or self._session.has_died)
         self.start.setText("Resume" if state in ("paused", "fault") else "Start")
-        self.start.setEnabled(state in ("armed", "paused", "fault") or can_repeat)
+        can_start = state in ("armed", "paused", "fault") or can_repeat
+        self.start.setEnabled(
+            can_start and self._session.can_start and not self._session.is_working
+        )
         self.pause.setEnabled(state == "running")
-        self.stop.setEnabled(self._session.is_active)
-        self.speed.setEnabled(state not in ("", "idle") and bool(config and config.is_simulated))
+        self.stop.setEnabled(self._session.is_active or not self._session.can_start)
+        self.speed.setEnabled(
+            state not in ("", "idle", "looking") and bool(config and config.is_simulated)
+        )
         if config is not self._config:
             self.offer_speeds(config)
         clock = ""
@@ -79,6 +82,12 @@ class TopBar(QFrame):
             end = time_unit.text(status.duration, ".4g")
             clock = f"t = {status.time * time_unit.factor:.1f} of {end}"
         self.clock.setText(clock)
+
+    def _show_light(self, status: Status | None) -> None:
+        """Without a daemon, or with one too old to tell, nothing is claimed."""
+        light = status.light if status else "unknown" if self._session.trouble else ""
+        colour = theme.DANGER if light == "unknown" else theme.LIGHTS.get(light, theme.PANEL)
+        self.light.say(f"light {light}" if light else "", colour)
 
     def offer_speeds(self, config: Config | None) -> None:
         """List the speeds, with the one in force chosen."""
@@ -110,3 +119,17 @@ class TopBar(QFrame):
     def _change_speed(self) -> None:
         speed = self.speed.currentData()
         self._session.send(lambda client: client.change({"control.speed": speed}))
+
+
+class _Badge(QLabel):
+    def __init__(self, width_px: int) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setFixedSize(width_px, 26)
+
+    def say(self, text: str, colour: str) -> None:
+        if text.upper() != self.text():
+            self.setText(text.upper())
+            look = f"background: {colour}; color: #0b0e13; border-radius: 13px; font-weight: bold"
+            self.setStyleSheet(f"QLabel {{ {look} }}")

@@ -1,6 +1,5 @@
 """The main window: its pages, and whatever concerns more than one of them."""
 
-import re
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -11,29 +10,28 @@ from PyQt5.QtWidgets import (
     QApplication,
     QMainWindow,
     QShortcut,
-    QSizePolicy,
     QStackedWidget,
-    QStatusBar,
     QVBoxLayout,
     QWidget,
 )
 
-from ..core.config import Config, load_config, presets
+from ..core.config import Config, presets
 from ..core.errors import BadInput, PhotoloopError
 from ..core.runs.reader import Run, open_run
 from ..core.wire.sockets import require_reachable
 from . import theme
 from .dialogs import Banner, choose_file
-from .pages.home import HomePage
+from .footer import Footer
+from .pages.home import PRACTICE_RIG, HomePage
 from .pages.monitor import MonitorPage
 from .pages.review import ReviewPage
+from .pages.rig.page import RigPage
 from .pages.setup import FILE_FILTER, SetupPage
-from .session import Action, Session
+from .run_control import RunControl, watchable_preset
+from .session import Session
 from .top_bar import EMERGENCY_KEY, TopBar
+from .views.lights import LightAlarm
 
-#: The real oscillation, at 5 Hz, is too fast to follow.
-SLOW_MOTION = 0.2
-KEPT_PICTURES = 16
 #: An error may overtake the news of the state that came before it.
 STATUS_LAG_S = 0.5
 USUAL_SIZE = QSize(1600, 900)
@@ -46,26 +44,21 @@ class Window(QMainWindow):
         super().__init__()
         self._dress()
         self.session = Session(runs)
-        self.home, self.setup = HomePage(), SetupPage()
+        self.home, self.setup, self.rig = HomePage(), SetupPage(), RigPage(self.session)
         self.monitor, self.review = MonitorPage(self.session), ReviewPage()
         self.pages: dict[str, QWidget] = {
             "Home": self.home,
             "Set-up": self.setup,
+            "Rig": self.rig,
             "Monitor": self.monitor,
             "Recording": self.review,
         }
         self._stack, self._page_area = QStackedWidget(), QWidget()
         self.bar, self.banner = TopBar(self.session, list(self.pages)), Banner(self._page_area)
-        self.units = theme.Choice()
-        self.units.addItems(["Reduced units", "Physical units"])
-        self.where = theme.label("", "hint")
-        self.detach_button = theme.button("Detach", self.session.close, "link")
-        self.review_button = theme.button("Review this run", self._review_current, "link")
-        self.picture_button = theme.button("Save picture…", self._choose_picture_file, "link")
-        self._name, self._may_close = "run", False
-        #: Whether the set-up shows the run's configuration, until the user opens or edits one.
-        self._setup_follows = True
-        self._followed: Config | None = None
+        self.alarm = LightAlarm(self._page_area, self.session)
+        self.footer = Footer(self.session, self._review_current, self._choose_picture_file)
+        self._control = RunControl(self.session, self.banner)
+        self._may_close = False
         self._state: str | None = None
         self._lay_out()
         self._connect()
@@ -97,28 +90,35 @@ class Window(QMainWindow):
 
     def run(self, config: Config, name: str) -> None:
         """Load a run. With real light it stays armed, for the operator to press Start."""
-        self._once_idle(
-            "Stop it, and load this one?", "Stop and load", lambda: self._begin(config, name)
-        )
+        self._control.once_idle("load", lambda: self._begin(config, name))
 
-    def edit(self, source: str | Path) -> None:
+    def edit(self, source: str | Path, page: str = "Set-up") -> None:
         def go() -> None:
             self.setup.open(source)
-            self._setup_follows = False
-            self.show_page("Set-up")
+            self.show_page(page)
 
         self._unless_unsaved(go)
+
+    def look_at(self, source: str | Path) -> None:
+        """Open a set-up on the Rig page, with its camera live and its light off."""
+
+        def go() -> None:
+            self.setup.open(source)
+            self.show_page("Rig")
+            self.rig.look()
+
+        self._unless_unsaved(lambda: self._control.once_idle("look", go))
 
     def attach(self, address: str, key: Path | None) -> None:
         def go() -> None:
             self.session.attach(address, key)
-            self._setup_follows = True
+            self.setup.follows = True
             self.show_page("Monitor")
 
         require_reachable(address, key)
         if self.session.owes_a_stop:
             question = "Attaching stops this window's own run."
-            self.banner.ask(question, "Stop and attach", lambda: self._stop_then(go))
+            self.banner.ask(question, "Stop and attach", lambda: self._control.stop_then(go))
         else:
             go()
 
@@ -146,67 +146,25 @@ class Window(QMainWindow):
         ]
         answer = "Stop and close" if is_running else "Close"
         question = f"Closing the window {'; and '.join(losses)}."
-        self.banner.ask(question, answer, self._stop_and_close)
+        self.banner.ask(question, answer, lambda: self._control.stop_and_close(self.close_now))
 
     def close_now(self) -> None:
         self._may_close = True
         self.close()
 
-    def _stop_and_close(self) -> None:
-        def concluded(error: PhotoloopError | None) -> None:
-            if error:
-                self.banner.ask(
-                    f"The stop is not confirmed: {error}", "Close anyway", self.close_now
-                )
-            else:
-                self.close_now()
-
-        if self.session.owes_a_stop:
-            self.session.interrupt(lambda client: client.stop(), concluded)
-        else:
-            self.close_now()
-
-    def _stop_then(self, go_on: Callable[[], None]) -> None:
-        """If the stop fails, the window says so and goes no further."""
-        self.session.interrupt(
-            lambda client: client.stop(), lambda error: error or self.banner.attempt(go_on)
-        )
-
-    def _once_idle(self, question: str, answer: str, action: Callable[[], None]) -> None:
-        if self.session.is_active:
-            self.banner.ask(
-                f"A run is under way. {question}",
-                answer,
-                lambda: self._stop_then(action),
-                lambda: self.session.is_active,
-            )
-        else:
-            action()
-
     def _begin(self, config: Config, name: str) -> None:
-        self._name = name = re.sub(r"\W+", "-", name)[:60].strip("-") or "run"
-        self.session.ensure_daemon()
-        steps: list[Action] = [lambda client: client.load(config, name=name)]
-        if not _lights_something(config):
-            steps.append(lambda client: client.start())
-        self.session.send(*steps)
-        self.banner.hide()
+        self._control.load(config, name)
         self.show_page("Monitor")
 
     def _run_preset(self, name: str) -> None:
-        config = load_config(presets()[name])
-        if config.control.speed is None:
-            config = config.with_changes({"control.speed": SLOW_MOTION})
-        if config.senses_field and not config.record.fields:  # or its recording would show no flow
-            config = config.with_changes({"record.fields": config.control.duration / KEPT_PICTURES})
+        config = watchable_preset(name)
         if not self.setup.is_unsaved:
             self.setup.open(presets()[name])
-            self._setup_follows = False
         self.run(config, name)
 
     def _repeat(self) -> None:
         if config := self.monitor.first_config:
-            self.run(config, self._name)
+            self.run(config, self._control.name)
 
     def _unless_unsaved(self, action: Callable[[], None]) -> None:
         if self.setup.is_unsaved:
@@ -218,8 +176,8 @@ class Window(QMainWindow):
         start = self.session.runs if self.session.runs.is_dir() else Path.cwd()
         choose_file(self, "Open a run's folder", start, "", lambda p: self.show_run(open_run(p)))
 
-    def _choose_setup(self) -> None:
-        choose_file(self, "Open a set-up", Path.cwd(), FILE_FILTER, self.edit)
+    def _choose_setup(self, page: str = "Set-up") -> None:
+        choose_file(self, "Open a set-up", Path.cwd(), FILE_FILTER, lambda p: self.edit(p, page))
 
     def _review_current(self) -> None:
         if status := self.session.status:
@@ -230,7 +188,7 @@ class Window(QMainWindow):
         choose_file(self, "Save a picture", start, "Pictures (*.png)", self.save_picture, True)
 
     def _change_units(self) -> None:
-        self.bar.is_physical = self.units.currentIndex() == 1
+        self.bar.is_physical = self.footer.units.currentIndex() == 1
         for page in (self.setup, self.monitor, self.review):
             page.set_physical(self.bar.is_physical)
 
@@ -243,37 +201,22 @@ class Window(QMainWindow):
         self.bar.show_status(status, self.monitor.config)
         self._review_banner(status.state if status else None)
         self._follow_run()
-        owner = "This window's own controller" if session.own else "No controller"
-        owner = f"Attached to {session.address}" if session.address else owner
-        self.where.setText(f"{owner}  ·  {status.folder}" if status and status.folder else owner)
-        self.detach_button.setVisible(bool(session.address))
-        self.review_button.setVisible(bool(status and status.folder))
-        self.picture_button.setVisible(self._stack.currentWidget() in (self.monitor, self.review))
+        self.setup.allow_start(session.can_start)
+        self.footer.show_status(self._stack.currentWidget() in (self.monitor, self.review))
 
     def _review_banner(self, state: str | None) -> None:
         """An error is over once the run goes on, or the daemon answers again, whoever saw to it."""
-        if state != self._state and (self._state is None or state in ("armed", "running")):
+        is_better = state != self._state and (self._state is None or state in ("armed", "running"))
+        if is_better and not self.session.has_failed_to_stop:
             self.banner.drop_error(older_than_s=STATUS_LAG_S)
         self._state = state
         self.banner.review()
 
     def _follow_run(self) -> None:
-        config = self.monitor.config
-        self.setup.take_button.setVisible(config is not None)
-        if config is not self._followed:
-            self._followed = config
-            if self._setup_follows and not self.setup.is_unsaved:
-                self._take_setup()
-
-    def _take_setup(self) -> None:
-        if config := self.monitor.config:
-            status = self.session.status
-            self.setup.show_config(config, Path(status.folder).name if status else "run")
-            self._setup_follows = True
-
-    def _run_setup(self, config: Config, name: str) -> None:
-        self._setup_follows = False
-        self.run(config, name)
+        status = self.session.status
+        self.setup.follows &= not self.session.is_working  # those runs are commissioning's own
+        name = Path(status.folder).name if status and status.folder else "the daemon's"
+        self.setup.offer(self.monitor.config, name)
 
     def _connect(self) -> None:
         attempt, home = self.banner.attempt, self.home
@@ -284,15 +227,24 @@ class Window(QMainWindow):
                 lambda: self.attach(address, Path(key).expanduser() if key else None)
             )
         )
+        home.look_requested.connect(lambda name: attempt(lambda: self.look_at(presets()[name])))
+        rig = self.rig
+        self.setup.checked.connect(rig.set_setup)
+        rig.camera_opened.connect(lambda: setattr(self.setup, "follows", False))
+        rig.spot_moved.connect(self.setup.move_spot_to)
+        rig.exposure_changed.connect(self.setup.set_exposure)
+        rig.open_requested.connect(lambda: self._choose_setup("Rig"))
+        rig.practice_requested.connect(lambda: home.look_requested.emit(PRACTICE_RIG))
+        rig.steps.rig_file_requested.connect(lambda file: attempt(lambda: self.edit(file)))
         home.open_run_requested.connect(self._choose_run)
         home.open_setup_requested.connect(self._choose_setup)
         self.setup.open_requested.connect(self._choose_setup)
         self.review.open_requested.connect(self._choose_run)
-        self.setup.run_requested.connect(self._run_setup)
-        self.setup.take_requested.connect(lambda: self._unless_unsaved(self._take_setup))
+        self.setup.run_requested.connect(self.run)
+        self.setup.take_requested.connect(lambda: self._unless_unsaved(self.setup.take))
         self.bar.page_chosen.connect(lambda name: attempt(lambda: self.show_page(name)))
         self.bar.repeat_requested.connect(self._repeat)
-        self.units.currentIndexChanged.connect(self._change_units)
+        self.footer.units.currentIndexChanged.connect(self._change_units)
         self.session.ticked.connect(self._tick)
         self.session.failed.connect(self._failed)
         self.session.succeeded.connect(self.banner.drop_error)
@@ -320,19 +272,4 @@ class Window(QMainWindow):
         under_banner.setContentsMargins(0, 0, 0, 0)
         under_banner.addWidget(self._stack)
         self.setCentralWidget(centre)
-        self.where.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
-        self.where.setContentsMargins(8, 0, 0, 0)
-        self.where.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        footer = QStatusBar()
-        footer.setSizeGripEnabled(False)
-        footer.setContentsMargins(0, 0, 6, 0)
-        footer.addWidget(self.where, 1)
-        for part in (self.detach_button, self.review_button, self.picture_button, self.units):
-            footer.addPermanentWidget(part)
-        self.setStatusBar(footer)
-
-
-def _lights_something(config: Config) -> bool:
-    """A Micro-Manager camera may open a lamp's shutter when it starts."""
-    has_shutter = config.plant.kind == "piv" and config.piv.source == "micro-manager"
-    return config.light.gate != "emulated" or has_shutter
+        self.setStatusBar(self.footer)

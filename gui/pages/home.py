@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QScrollArea,
+    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -22,13 +23,26 @@ from ...core.wire.addresses import DAEMON_ADDRESS
 from .. import theme
 
 CARDS_ACROSS = 7
-ICON_PX = 72
+ICON_PX = 60
+PRACTICE_RIG = "unknown-rig"
+#: The two presets to begin with, and what each is good for.
+LEADS = {
+    "tracer-rig": (
+        "Close the loop on tracers",
+        "A virtual camera, as noisy as a real one, senses the flow that switches six spots.",
+    ),
+    PRACTICE_RIG: (
+        "Rehearse the first day at a rig",
+        "Focus, find the light and commission a virtual rig whose projector is crooked.",
+    ),
+}
 
 
 class HomePage(QScrollArea):
     #: These carry a preset's name.
     run_requested = pyqtSignal(str)
     edit_requested = pyqtSignal(str)
+    look_requested = pyqtSignal(str)
     #: With the address, and the key file or an empty text.
     attach_requested = pyqtSignal(str, str)
     open_run_requested = pyqtSignal()
@@ -50,7 +64,11 @@ class HomePage(QScrollArea):
         about = "Spots of light stir a fluid interface, and the flow at each spot switches them."
         layout.addWidget(theme.label(about, "muted"))
         layout.addSpacing(6)
-        layout.addWidget(self._presets())
+        configs = _load_presets()
+        layout.addLayout(
+            theme.row(*(self._lead(name, configs.pop(name)) for name in LEADS), spacing=10)
+        )
+        layout.addWidget(self._presets(configs))
         layout.addLayout(self._other_ways())
         layout.addStretch(3)
         page = QWidget()
@@ -58,20 +76,31 @@ class HomePage(QScrollArea):
         self.setWidgetResizable(True)
         self.setWidget(page)
 
-    def _presets(self) -> theme.Card:
-        card = theme.Card("Run a preset", theme.label("A right click opens it to edit", "hint"))
-        configs: dict[str, Config | None] = {}
-        for name in presets():
-            try:
-                configs[name] = load_config(presets()[name])
-            except BadInput:  # it needs something of the user's, which the form will ask for
-                configs[name] = None
+    def _presets(self, configs: dict[str, Config | None]) -> theme.Card:
+        card = theme.Card("More presets", theme.label("A right click opens it to edit", "hint"))
         grid = QGridLayout()
         grid.setSpacing(8)
         for place, name in enumerate(sorted(configs, key=lambda name: _rank(configs[name]))):
             self.cards[name] = self._card(name, configs[name])
+            self.cards[name].setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
             grid.addWidget(self.cards[name], *divmod(place, CARDS_ACROSS))
         card.body.addLayout(grid)
+        return card
+
+    def _lead(self, name: str, config: Config | None) -> theme.Card:
+        title, about = LEADS[name]
+        button = self.cards[name] = self._card(name, config)
+        button.setObjectName("lead")
+        button.setFixedWidth(148)
+        words = QVBoxLayout()
+        words.addStretch(1)
+        words.addWidget(theme.label(title, "figure"))
+        words.addWidget(theme.label(about, "muted", wrap=True))
+        words.addStretch(1)
+        both = theme.row(button, spacing=14)
+        both.addLayout(words, 1)
+        card = theme.Card("Start here" if name != PRACTICE_RIG else "Then")
+        card.body.addLayout(both)
         return card
 
     def _card(self, name: str, config: Config | None) -> QToolButton:
@@ -82,10 +111,11 @@ class HomePage(QScrollArea):
         card.setIcon(_icon(config))
         card.setIconSize(QSize(ICON_PX, ICON_PX))
         card.setFixedHeight(ICON_PX + 40)
-        card.setSizePolicy(card.sizePolicy().Ignored, card.sizePolicy().Fixed)
         card.setStyleSheet("padding: 4px 0")
         edit = functools.partial(self.edit_requested.emit, name)
         run = functools.partial(self.run_requested.emit, name) if _is_harmless(config) else edit
+        if name == PRACTICE_RIG:  # it cannot run before it is commissioned
+            run = functools.partial(self.look_requested.emit, name)
         card.clicked.connect(lambda: run())
         card.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         card.customContextMenuRequested.connect(lambda: edit())
@@ -107,6 +137,16 @@ class HomePage(QScrollArea):
 
     def _attach(self) -> None:
         self.attach_requested.emit(self.address.text().strip(), self.key.text().strip())
+
+
+def _load_presets() -> dict[str, Config | None]:
+    configs: dict[str, Config | None] = {}
+    for name, path in presets().items():
+        try:
+            configs[name] = load_config(path)
+        except BadInput:  # it needs something of the user's, which the form will ask for
+            configs[name] = None
+    return configs
 
 
 def _is_harmless(config: Config | None) -> bool:

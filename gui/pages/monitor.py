@@ -28,7 +28,7 @@ class MonitorPage(QWidget):
         )
         self.health, self.rule, self.log = HealthPanel(), RulePanel(), LogPanel(takes_notes=True)
         self.config: Config | None = None
-        #: The configuration when this window first saw the run.
+        #: The configuration when this window first saw the run, unless commissioning made it.
         self.first_config: Config | None = None
         self.history = History(1)
         self.picture: Picture | None = None
@@ -60,8 +60,8 @@ class MonitorPage(QWidget):
         if not self.isVisible():
             return
         status = self._session.status
-        is_live = bool(status and status.state != "idle")
-        self.rule.setEnabled(is_live)
+        is_live = bool(status and status.state not in ("idle", "looking"))
+        self.rule.setEnabled(is_live and not self._session.is_working)
         self.log.note.setEnabled(is_live)
         self.run_view.veil.say(*self._doubt(status))
         if time.perf_counter() > self._figures_due_s:
@@ -77,7 +77,8 @@ class MonitorPage(QWidget):
             self.history = History(update.config.spots.count, update.config.senses_field)
         if is_new:
             self._run, self.picture, self._time = update.run, None, 0.0
-            self.first_config = update.config
+            is_users = not (update.status.look or self._session.is_working)
+            self.first_config = update.config if is_users else None
             self.log.lines.clear()
             self.run_view.begin(Scene(update.config, 0.0, self.history.samples))
         if update.config is not self.config:
@@ -93,7 +94,8 @@ class MonitorPage(QWidget):
             self._time = float(update.time[-1])
 
     def _draw(self, status: Status | None) -> None:
-        lit = status.lit if status else None
+        is_known = status and status.lights.get("gate") != "unknown"
+        lit = status.lit if status and is_known else None
         held = [*status.held_on, *status.held_off] if status and status.state != "idle" else []
         drawn = (self._run, self._time, id(self.picture), id(self.config), lit, held)
         if self.config and drawn != self._drawn:
@@ -112,6 +114,8 @@ class MonitorPage(QWidget):
             return "Starting. The very first time, the simulation compiles.", theme.ACCENT
         if status.busy:
             return f"{status.busy.capitalize()}… {self._notice}", theme.ACCENT
+        if status.look:
+            return "The camera is open on the Rig page.", theme.MUTED
         if status.cause:
             return (
                 f"{'FAULT' if status.state == 'fault' else 'FAILED'}: {status.cause}",
@@ -125,7 +129,7 @@ class MonitorPage(QWidget):
 
     def _switch_spot(self, index: int) -> None:
         status, spots = self._session.status, [index + 1]
-        if status is None or status.state == "idle":
+        if status is None or status.state in ("idle", "looking"):
             return
         if spots[0] in status.held_on:
             self._session.send(lambda client: client.hold(off=spots))

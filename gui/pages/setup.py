@@ -34,6 +34,8 @@ class SetupPage(QWidget):
     open_requested = pyqtSignal()
     #: The user wants the set-up of the run that the monitor shows.
     take_requested = pyqtSignal()
+    #: With the Config, or None while it has mistakes, and the set-up's name and folder.
+    checked = pyqtSignal(object, str, object)
 
     def __init__(self) -> None:
         super().__init__()
@@ -48,6 +50,7 @@ class SetupPage(QWidget):
         self.tidy_button = theme.button("Drop unknown keys", self._drop_strays)
         self._name, self._folder, self._source = "setup", Path.cwd(), theme.label("", "muted")
         self._drawn = check(Config, {}, self._folder)
+        self._can_start = True
         self._kept: dict[str, Any] = {}
         #: What came from a run, and was typed by nobody.
         self._taken: dict[str, Any] = {}
@@ -60,6 +63,9 @@ class SetupPage(QWidget):
         self.plan.dragged.connect(self._move_spot)
         self._lay_out()
         self.set_settings({}, "setup", Path.cwd())
+        #: Whether it shows the daemon's configuration, until the user opens or edits another.
+        self.follows = True
+        self._offered: tuple[Config | None, str] = None, ""
 
     @property
     def is_unsaved(self) -> bool:
@@ -70,16 +76,27 @@ class SetupPage(QWidget):
         settings, folder = read_settings(source)
         self.set_settings(settings, Path(source).stem, folder)
 
-    def show_config(self, config: Config, name: str) -> None:
-        """Show where a configuration differs from the defaults."""
-        self.form.set_settings(settings := _differences(config.to_dict(), Config().to_dict()))
-        self._taken = self.form.settings()
-        self.set_settings(settings, name, Path.cwd())
+    def offer(self, config: Config | None, name: str) -> None:
+        """Take note of the configuration that the daemon has."""
+        self.take_button.setVisible(config is not None)
+        if config is not self._offered[0]:
+            self._offered = config, name
+            if self.follows and not self.is_unsaved:
+                self.take()
+
+    def take(self) -> None:
+        """Show where the daemon's configuration differs from the defaults."""
+        config, name = self._offered
+        if config:
+            self.form.set_settings(settings := _differences(config.to_dict(), Config().to_dict()))
+            self._taken = self.form.settings()
+            self.set_settings(settings, name, Path.cwd())
+            self.follows = True
 
     def set_settings(self, settings: dict[str, Any], name: str, folder: Path) -> None:
         if settings.get("version") == CONFIG_VERSION:
             settings = {key: value for key, value in settings.items() if key != "version"}
-        self._name, self._folder = name, folder
+        self._name, self._folder, self.follows = name, folder, False
         self._source.setText(name)
         self.form.set_settings(settings)
         self._kept = self.form.settings()
@@ -97,9 +114,22 @@ class SetupPage(QWidget):
                 draft.write_bytes(tomli_w.dumps({"version": CONFIG_VERSION, **settings}).encode())
         except OSError as error:
             raise BadInput(f"cannot save {path}: {error.strerror}") from error
+        self.follows = False
         self._name, self._kept = path.stem, self.form.settings()
         self._source.setText(path.stem)
         self.verdict.setText(f"Saved as {path}")
+
+    def allow_start(self, can_start: bool) -> None:
+        self._can_start = can_start
+        self.run_button.setEnabled(can_start and self.config is not None)
+
+    def move_spot_to(self, spot: int, x_um: float, y_um: float) -> None:
+        unit_um = self._drawn.scales.length_m * 1e6
+        self._move_spot(spot, x_um / unit_um, y_um / unit_um)
+
+    def set_exposure(self, exposure_s: float) -> None:
+        self.form.fields["piv.exposure"].set_value(f"{exposure_s * 1e3:.6g} ms")
+        self.check()
 
     def set_physical(self, physical: bool) -> None:
         self.plan.physical = physical
@@ -111,7 +141,8 @@ class SetupPage(QWidget):
         self.config, mistakes = _checked(settings, self._folder)
         homeless = self.form.show_mistakes(mistakes)
         self.form.show_equivalents(self.config)
-        self.run_button.setEnabled(self.config is not None)
+        self.allow_start(self._can_start)
+        self.checked.emit(self.config, self._name, self._folder)
         self.tidy_button.setVisible(bool(self.form.strays))
         lines = [f"{mistake.key}: {mistake.message}" for mistake in homeless[:4]]
         if keys := [mistake.key for mistake in mistakes if mistake not in homeless]:
@@ -168,6 +199,7 @@ class SetupPage(QWidget):
     def _run(self) -> None:
         self.check()
         if self.config:
+            self.follows = False
             self.run_requested.emit(self.config, self._name)
 
     def _choose_to_save(self) -> None:

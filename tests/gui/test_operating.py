@@ -138,7 +138,7 @@ def test_the_emergency_stop_works_from_every_page_and_behind_a_dialog(
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
 
-    click(window.picture_button)
+    click(window.footer.picture_button)
     dialog = file_dialog(window)
     dialog.activateWindow()
     until(dialog.isActiveWindow)
@@ -173,7 +173,7 @@ def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
         assert title in shown.view.bar.title
         looks.add(pixels(shown.view).tobytes())
     assert len(looks) == 3
-    choose(window.units, "Physical units")
+    choose(window.footer.units, "Physical units")
     assert shown.view.bar.title == "speed (µm/s)"
     assert shown.timeline.threshold.getData()[0][-1] == pytest.approx(time[-1] / 6.62)
 
@@ -196,7 +196,7 @@ def test_stale_data_look_stale_and_the_window_reconnects(window, serve, shared_p
     started(client, LIT, board.settings(), {"spots.polygon": 3})
     until(lambda: shown.view.marks.lit == [1, 2, 3] and not shown.veil.text)
 
-    click(window.detach_button)
+    click(window.footer.detach_button)
     until_state(window, "offline")
     click(window.bar.emergency)
     assert "stopped nothing" in window.banner.message.text()
@@ -240,7 +240,7 @@ def test_a_fitted_flow_shows_with_its_uncertainty_live_and_recorded(window, daem
         assert width == pytest.approx(2 * spread[0, 0])
         choose(shown.field, "Speed")
         assert view.bar.title == "speed"
-        click(window.review_button)
+        click(window.footer.review_button)
 
 
 def test_the_death_of_its_own_controller_is_named(window, board):
@@ -258,26 +258,40 @@ def test_the_emergency_key_works_while_a_list_is_open(window, daemon, client, bo
     started(client, LIT, board.settings())
     attach(window, daemon)
     until_state(window, "running")
-    window.units.showPopup()
-    QTest.keyClick(window.units.view(), Qt.Key_F12)
+    window.footer.units.showPopup()
+    QTest.keyClick(window.footer.units.view(), Qt.Key_F12)
     until_state(window, "fault")
-    window.units.hidePopup()
+    window.footer.units.hidePopup()
 
 
-def test_closing_does_not_hide_a_laser_that_stays_on(window, board):
+def test_a_laser_that_stays_on_is_shown_everywhere_and_nothing_starts(window, board):
     with contextlib.closing(Wire(ObisModel())) as wire:
         window.run(config_of(LIT, board.settings(), {"light.lasers": [entry(wire)]}), "mine")
         until_state(window, "armed")
+        assert window.bar.light.text() == "LIGHT OFF"
         click(window.bar.start)
-        until_state(window, "running")
+        until(lambda: window.bar.light.text() == "LIGHT ON")
         wire.device.ignores_off = True
         window.close()
         click(window.banner.yes)
-        until(lambda: "may still be on" in window.banner.message.text())
-    assert window.isVisible() and window.banner.yes.text() == "Close anyway"
-    assert board.lit() == 0
-    until_state(window, "idle")
-    assert window.close()
+        until(lambda: "not confirmed" in window.banner.message.text())
+        assert window.isVisible() and board.lit() == 0
+        click(window.banner.no)
+
+        until(lambda: window.bar.light.text() == "LIGHT UNKNOWN")
+        devices = window.monitor.health.devices
+        until(
+            lambda: {("gate", "off"), ("laser 1", "unknown")} <= {one[::2] for one in devices.lines}
+        )
+        click(window.bar.tabs["Set-up"])
+        assert window.alarm.isVisible() and "laser 1" in window.alarm.message.text()
+        assert not (window.bar.start.isEnabled() or window.setup.run_button.isEnabled())
+        assert not window.close(), "an idle window still asks"
+
+        click(window.alarm.release_button)
+        click(window.banner.yes)
+        until(lambda: window.bar.light.text() == "LIGHT OFF" and window.alarm.isHidden())
+    assert window.setup.run_button.isEnabled() and window.close()
 
 
 def test_commands_still_arrive_after_one_has_failed_unexpectedly(window, daemon, client, board):

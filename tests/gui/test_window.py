@@ -53,7 +53,7 @@ def test_a_value_stays_as_it_was_typed_in_its_field_and_in_the_log(window, daemo
     assert dwell.text == "20 ms" and last_line().endswith("control.dwell = 20 ms")
     client.change({"control.dwell": "30 ms"})
     until(lambda: dwell.text == "0.1986")
-    choose(window.units, "Physical units")
+    choose(window.footer.units, "Physical units")
     assert dwell.text == "30 ms"
 
 

@@ -49,13 +49,16 @@ def click_spot(view, number):
     QTest.mouseClick(view.viewport(), Qt.LeftButton, pos=view.pixel_of(number - 1))
 
 
+def point_at(view, point, buttons=Qt.NoButton):
+    QTest.qWait(30)  # pyqtgraph ignores moves that come faster than this
+    move = QEvent.MouseMove, QPointF(point), QPointF(view.viewport().mapToGlobal(point))
+    QApplication.sendEvent(view.viewport(), QMouseEvent(*move, Qt.NoButton, buttons, Qt.NoModifier))
+
+
 def drag(view, start, end):
     QTest.mousePress(view.viewport(), Qt.LeftButton, pos=start)
     for point in ((start + end) / 2, end):
-        QTest.qWait(30)  # pyqtgraph ignores moves that come faster than this
-        move = QEvent.MouseMove, QPointF(point), QPointF(view.viewport().mapToGlobal(point))
-        event = QMouseEvent(*move, Qt.NoButton, Qt.LeftButton, Qt.NoModifier)
-        QApplication.sendEvent(view.viewport(), event)
+        point_at(view, point, Qt.LeftButton)
     QTest.mouseRelease(view.viewport(), Qt.LeftButton, pos=end)
 
 

@@ -47,7 +47,7 @@ def test_a_run_is_opened_scrubbed_played_and_saved_as_a_picture(window, client, 
     )
     click(review.play_button)
     until(lambda: review.time > 2.1)
-    click(window.picture_button)
+    click(window.footer.picture_button)
     pick_file(window, tmp_path / "picture.png")
     assert count_of(theme.ON, QImage(str(tmp_path / "picture.png"))) > 1000
 

@@ -1,0 +1,1 @@
+"""The Rig page: the live camera, light by hand, and the steps of commissioning."""

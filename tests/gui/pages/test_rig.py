@@ -1,0 +1,127 @@
+"""The Rig page, with the virtual rig and both makers' emulated cameras."""
+
+import numpy as np
+import pytest
+import tifffile
+from PyQt5.QtCore import QPoint, QPointF, Qt
+from PyQt5.QtTest import QTest
+
+from photoloop.core.calibration import Calibration
+from photoloop.drivers.gates.protocol import BoardState
+from support.daemon import config_of
+from support.windows import (
+    attach,
+    choose,
+    click,
+    drag,
+    pick_file,
+    point_at,
+    type_into,
+    until,
+    until_state,
+)
+
+CAMERAS = {
+    "basler": ("pypylon", {"piv.camera": "emulated"}),
+    "micro-manager": ("pymmcore_plus", {"piv.camera": "demo"}),
+}
+LIVE = {"plant.kind": "piv", "piv.pixel_size": "1 um", "control.clock": "realtime"}
+PATIENT = {"control.period": "50 ms", "control.timeout_s": 60}
+
+
+def on_screen(view, column, row):
+    return view.mapFromScene(view.box.mapViewToScene(QPointF(column, row)))
+
+
+@pytest.mark.parametrize("source", CAMERAS)
+def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(window, daemon, board, tmp_path, source):
+    package, keys = CAMERAS[source]
+    pytest.importorskip(package)
+    attach(window, daemon)
+    config = config_of(LIVE, PATIENT, {"piv.source": source}, keys, board.settings())
+    window.setup.set_settings(config.to_dict(), "bench", tmp_path)
+    click(window.bar.tabs["Rig"])
+    page, view = window.rig, window.rig.camera.view
+    click(page.look_button)
+    first = until(lambda: view.raw is not None and [view.raw])[0]
+    until(lambda: view.raw is not first and page.picture.figures["rate"].text().endswith("Hz"))
+    assert view.raw.shape[::-1] == tuple(window.session.status.look.camera.size)
+    assert page.picture.histogram.counts.any() and not page.camera.veil.text
+    assert board.state != BoardState.ARMED and window.bar.light.text() == "LIGHT OFF"
+
+    type_into(page.picture.exposure, "7,5", enter=True)
+    until(lambda: window.setup.form.fields["piv.exposure"].text == "7.5 ms")
+    until(lambda: window.session.status.look.camera.exposure_s == pytest.approx(0.0075))
+
+    view.box.scaleBy((0.02, 0.02), QPointF(40, 30))
+    point_at(view, on_screen(view, 40, 30))
+    until(lambda: page.camera.read_out.text().startswith(f"column 40, row 30: {view.raw[30, 40]} "))
+    click(page.camera.snapshot_button)
+    shown = view.raw
+    pick_file(window, tmp_path / "frame.tif")
+    saved = tifffile.imread(tmp_path / "frame.tif")
+    assert saved.dtype == shown.dtype and np.array_equal(saved, shown)
+
+    choose(page.light.what, "Spot 3")
+    choose(page.light.duration, "1 s")
+    click(page.light.on_button)
+    until(lambda: board.lit() == 0b100)
+    until(lambda: board.lit() == 0 and window.bar.light.text() == "LIGHT OFF")
+    choose(page.light.duration, "60 s")
+    click(page.light.on_button)
+    until(lambda: view.marks.lit == [3] and window.bar.light.text() == "LIGHT ON")
+    QTest.keyClick(window, Qt.Key_F12)
+    until(lambda: "emergency stop" in page.camera.veil.text)
+    assert board.lit() == 0
+
+
+def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, tmp_path):
+    attach(window, daemon)
+    click(window.bar.tabs["Home"])
+    click(window.home.cards["unknown-rig"])
+    page, view, steps = window.rig, window.rig.camera.view, window.rig.steps
+    until(lambda: page.picture.figures["focus"].text() != "–")
+    tracers = int(page.picture.figures["tracers"].text().replace(",", ""))
+    assert tracers == pytest.approx(0.01 * 640**2, rel=0.3)
+    assert page.light.what.currentText() == "Test pattern", "it cannot aim at spots yet"
+    assert view.outlines.path().isEmpty() and not steps.rows["light"].run.isEnabled()
+
+    drag(view, view.pixel_of(0), on_screen(view, 319.5 + 100, 319.5 - 50))
+    config = window.setup.config
+    moved_um = config.spots.layout.positions[0] * config.scales.length_m * 1e6
+    assert moved_um == pytest.approx((400, 200), abs=8) and window.setup.is_unsaved
+
+    for label in ("Run", "Repeat"):
+        until(lambda: steps.rows["picture"].run.text() == label)  # noqa: B023
+        click(steps.rows["picture"].run)
+        until(lambda: steps.running)
+        until(lambda: steps.rows["light"].run.isEnabled() and window.session.status.look)
+    assert steps.rows["picture"].mark.text() == "✔" and "tracers" in steps.lines.text()
+    assert steps.progress.report_file.parent == tmp_path / "commissioned-unknown-rig"
+    click(steps.figure_button)
+    assert page.camera.figure.pixmap.width() > 300
+    QTest.mouseClick(page.camera.figure, Qt.LeftButton, pos=QPoint(9, 9))
+
+    click(steps.rows["light"].run)
+    assert "switches the light on" in window.banner.message.text() and not steps.running
+    click(window.banner.yes)
+    until(lambda: window.session.status and window.session.status.lit)
+    click(window.bar.emergency)
+    until(lambda: steps.rows["light"].mark.text() == "✘" and not window.session.is_active)
+    until_state(window, "idle")
+    assert "stop" in steps.advice.text(), "and nothing has opened or lit again"
+
+
+def test_the_projectors_reach_is_outlined(window, daemon, tmp_path):
+    corners = np.array([[0, 0], [1, 0], [0, 1]])
+    Calibration.fit(corners * (4, -4) + (-900, 700), corners).save(tmp_path / "dmd.json")
+    attach(window, daemon)
+    window.setup.open("unknown-rig")
+    window.setup.form.fields["light.dmd.calibration"].set_value(str(tmp_path / "dmd.json"))
+    window.setup.check()
+    click(window.bar.tabs["Rig"])
+    click(window.rig.look_button)
+    outline = window.rig.camera.view.outlines
+    box = until(lambda: outline.path().boundingRect())
+    size = window.session.status.look.mirrors
+    assert box.getRect() == pytest.approx((319 - 225, 319 - 175, *size))
