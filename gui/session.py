@@ -132,9 +132,9 @@ class Session(QObject):
             self._line.send(steps, sequel)
 
     def work(self, task: Callable[[Client, Callable[[], bool]], object], sequel: Sequel) -> None:
-        """Do a long task beside the commands. It must poll whether a stop has called it off.
+        """Do a long task, after the commands so far, and beside later ones.
 
-        If one has, there is no sequel.
+        It must poll whether a stop has called it off. If one has, there is no sequel.
         """
         if self._line:
             self._line.work(task, sequel)
@@ -219,7 +219,10 @@ class _Line:
 
     def work(self, task: Callable[[Client, Callable[[], bool]], object], sequel: Sequel) -> None:
         generation = self._generation
-        steps = (lambda client: task(client, lambda: self._generation != generation),)
+        steps: tuple[Action, ...] = (
+            lambda _: self._commands.join(),
+            lambda client: task(client, lambda: self._generation != generation),
+        )
         arguments = generation, steps, sequel
         self.worker = threading.Thread(target=self._carry_out, args=arguments, daemon=True)
         self.worker.start()

@@ -167,9 +167,7 @@ def _write_text(path: Path, text: str) -> None:
 
 
 def _require_camera(config: Config) -> None:
-    piv = config.piv
-    is_camera = piv.source == "virtual" or (piv.is_live and piv.source != "vectors")
-    if config.plant.kind != "piv" or not is_camera:
+    if not config.has_live_camera:
         raise BadInput(
             'commissioning needs a live camera: plant.kind = "piv", and a piv.source that gives '
             "frames as they are taken. The preset unknown-rig has a virtual one"

@@ -51,6 +51,11 @@ class Config(Sections):
         """Whether the velocities come from frames, of a real camera or the virtual one."""
         return self.plant.kind == "piv" and self.piv.source != "vectors"
 
+    @property
+    def has_live_camera(self) -> bool:
+        """Whether it gives frames as they are taken, so that they can show the light."""
+        return self.has_camera and (self.piv.is_live or self.piv.source == "virtual")
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting as plain data, which `load_config` turns back into an equal Config."""
         data = self.model_dump(mode="json", exclude_none=True)

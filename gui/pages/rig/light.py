@@ -33,6 +33,8 @@ class LightPanel(theme.Card):
         choices.setStretch(0, 1)
         self.body.addLayout(choices)
         self.body.addLayout(theme.row(self.on_button, self.off_button))
+        unseen = "A filter may hide the light from the camera. Step 2 then finds it by its flow."
+        self.body.addWidget(theme.label(unseen, "hint", wrap=True))
         self.body.addWidget(self.devices)
         self.body.addWidget(self.notices)
         self.body.addStretch(1)

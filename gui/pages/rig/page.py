@@ -49,7 +49,7 @@ class RigPage(QWidget):
         self.source = theme.label("", "muted")
         self.practice_button = theme.button("Try a virtual rig", self.practice_requested.emit)
         self.look_button = theme.button("", self._toggle_look, "primary")
-        self.look_button.setFixedWidth(130)
+        self.look_button.setFixedWidth(148)
         opening = theme.button("Set-up…", self.open_requested.emit, tip="Open a set-up's file")
         self.camera = CameraPanel(self.source, opening, self.practice_button, self.look_button)
         self.picture, self.light, self.steps = PicturePanel(), LightPanel(), StepsPanel(session)
@@ -68,7 +68,7 @@ class RigPage(QWidget):
 
     def set_setup(self, setup: Config | None, name: str, folder: Path) -> None:
         """None stands for a set-up with mistakes."""
-        setup = setup if setup and has_camera(setup) else None
+        setup = setup if setup and setup.has_live_camera else None
         if (name, folder) != self._origin:
             self._origin = name, folder
             self.source.setText(name[:24])
@@ -95,6 +95,7 @@ class RigPage(QWidget):
         is_free = not (session.is_working or (status and status.busy))
         can_start = is_free and session.can_start and (look is not None or not session.is_active)
         self.steps.tick(can_start)
+        self._wants_look &= not session.is_working
         if self._wants_look and not self.steps.is_reading:
             self._wants_look = False
             self._open_look()
@@ -232,9 +233,3 @@ class RigPage(QWidget):
         self.steps.refreshed.connect(self._follow_spots)
         self.steps.finished.connect(self.look)
         self.steps.figure_requested.connect(self.camera.figure.open)
-
-
-def has_camera(config: Config) -> bool:
-    piv = config.piv
-    is_live = piv.source == "virtual" or (piv.is_live and piv.source != "vectors")
-    return config.plant.kind == "piv" and is_live

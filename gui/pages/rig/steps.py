@@ -51,7 +51,7 @@ class StepsPanel(theme.Card):
     rig_file_requested = pyqtSignal(object)
 
     def __init__(self, session: Session) -> None:
-        self.folder_button = theme.button("", self._choose_folder, "link")
+        self.folder_button = theme.button("Folder…", self._choose_folder, "link")
         super().__init__("Commissioning", self.folder_button)
         self.progress: Progress | None = None
         self.rows: dict[str, _Row] = {}
@@ -67,7 +67,8 @@ class StepsPanel(theme.Card):
         self._setup: Config | None = None
         self._reader = ThreadPoolExecutor(1)
         self._reading: Future[Progress] | None = None
-        self._grid = QGridLayout()
+        self._grid, self._where = QGridLayout(), theme.label("", "hint", wrap=True)
+        self._where.setMinimumWidth(1)
         self._lay_out()
 
     @property
@@ -76,8 +77,7 @@ class StepsPanel(theme.Card):
 
     def set_folder(self, folder: Path) -> None:
         self.folder, self._chosen = folder.absolute(), ""
-        self.folder_button.setText(f"in {self.folder.name[-26:].replace('&', '&&')}/")
-        self.folder_button.setToolTip("The folder for the results. Click to choose another")
+        self._where.setText(f"The results go in {self.folder.name}")
         self.set_setup(self._setup)
 
     def set_setup(self, setup: Config | None) -> None:
@@ -229,6 +229,7 @@ class StepsPanel(theme.Card):
         self.body.addLayout(self._grid)
         self.body.addWidget(area, 1)
         self.body.addWidget(self.figure_button)
+        self.body.addWidget(self._where)
         self.body.addLayout(theme.row(self.all_button, self.report_button, self.use_button))
 
 

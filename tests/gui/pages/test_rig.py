@@ -79,6 +79,7 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
     attach(window, daemon)
     click(window.bar.tabs["Home"])
     click(window.home.cards["unknown-rig"])
+    type_into(window.setup.form.fields["control.timeout_s"].editor, "60")
     page, view, steps = window.rig, window.rig.camera.view, window.rig.steps
     until(lambda: page.picture.figures["focus"].text() != "–")
     tracers = int(page.picture.figures["tracers"].text().replace(",", ""))
