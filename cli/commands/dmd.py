@@ -5,7 +5,12 @@
   photoloop dmd dmd.json --port /dev/ttyUSB0   be a gate for a controller on another computer
   photoloop dmd dmd.json                       be a gate on a virtual port of this computer
 
-A run with light.gate = "dmd" starts the bridge by itself.
+A run with light.gate = "dmd" starts the bridge by itself, and `photoloop commission` calibrates it.
+By hand: light the dots at a low power, and find each on the interface. The two largest tell the
+corners apart. Leave x and y empty for a dot that you cannot see.
+
+For a bridge that you start yourself, set light.gate = "serial" and give its port. It stays black
+between runs and while its port is lost. Ctrl-C ends it, as does Escape in its window.
 """
 
 import argparse

@@ -34,7 +34,9 @@ def on_screen(view, column, row):
 
 
 @pytest.mark.parametrize("source", CAMERAS)
-def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(window, daemon, board, tmp_path, source):
+def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
+    window, daemon, client, board, tmp_path, source
+):
     package, keys = CAMERAS[source]
     pytest.importorskip(package)
     attach(window, daemon)
@@ -45,13 +47,13 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(window, daemon, board
     click(page.look_button)
     first = until(lambda: view.raw is not None and [view.raw])[0]
     until(lambda: view.raw is not first and page.picture.figures["rate"].text().endswith("Hz"))
-    assert view.raw.shape[::-1] == tuple(window.session.status.look.camera.size)
+    assert view.raw.shape[::-1] == tuple(client.status().look.camera.size)
     assert page.picture.histogram.counts.any() and not page.camera.veil.text
     assert board.state != BoardState.ARMED and window.bar.light.text() == "LIGHT OFF"
 
     type_into(page.picture.exposure, "7,5", enter=True)
     until(lambda: window.setup.form.fields["piv.exposure"].text == "7.5 ms")
-    until(lambda: window.session.status.look.camera.exposure_s == pytest.approx(0.0075))
+    until(lambda: client.status().look.camera.exposure_s == pytest.approx(0.0075))
 
     view.box.scaleBy((0.02, 0.02), QPointF(40, 30))
     point_at(view, on_screen(view, 40, 30))
@@ -75,13 +77,14 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(window, daemon, board
     assert board.lit() == 0
 
 
-def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, tmp_path):
+def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, client, tmp_path):
     attach(window, daemon)
     click(window.bar.tabs["Home"])
     click(window.home.cards["unknown-rig"])
     type_into(window.setup.form.fields["control.timeout_s"].editor, "60")
     page, view, steps = window.rig, window.rig.camera.view, window.rig.steps
-    until(lambda: page.picture.figures["focus"].text() != "–")
+    until(lambda: page.picture.figures["focus"].text() != "–" or window.session.last_error)
+    assert not window.session.last_error
     tracers = int(page.picture.figures["tracers"].text().replace(",", ""))
     assert tracers == pytest.approx(0.01 * 640**2, rel=0.3)
     assert page.light.what.currentText() == "Test pattern", "it cannot aim at spots yet"
@@ -96,7 +99,7 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
         until(lambda: steps.rows["picture"].run.text() == label)  # noqa: B023
         click(steps.rows["picture"].run)
         until(lambda: steps.running)
-        until(lambda: steps.rows["light"].run.isEnabled() and window.session.status.look)
+        until(lambda: steps.rows["light"].run.isEnabled() and client.status().look)
     assert steps.rows["picture"].mark.text() == "✔" and "tracers" in steps.lines.text()
     assert steps.progress.report_file.parent == tmp_path / "commissioned-unknown-rig"
     click(steps.figure_button)
@@ -106,14 +109,14 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
     click(steps.rows["light"].run)
     assert "switches the light on" in window.banner.message.text() and not steps.running
     click(window.banner.yes)
-    until(lambda: window.session.status and window.session.status.lit)
+    until(lambda: client.status().lit)
     click(window.bar.emergency)
     until(lambda: steps.rows["light"].mark.text() == "✘" and not window.session.is_active)
     until_state(window, "idle")
     assert "stop" in steps.advice.text(), "and nothing has opened or lit again"
 
 
-def test_the_projectors_reach_is_outlined(window, daemon, tmp_path):
+def test_the_projectors_reach_is_outlined(window, daemon, client, tmp_path):
     corners = np.array([[0, 0], [1, 0], [0, 1]])
     Calibration.fit(corners * (4, -4) + (-900, 700), corners).save(tmp_path / "dmd.json")
     attach(window, daemon)
@@ -124,5 +127,5 @@ def test_the_projectors_reach_is_outlined(window, daemon, tmp_path):
     click(window.rig.look_button)
     outline = window.rig.camera.view.outlines
     box = until(lambda: outline.path().boundingRect())
-    size = window.session.status.look.mirrors
+    size = client.status().look.mirrors
     assert box.getRect() == pytest.approx((319 - 225, 319 - 175, *size))
