@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.config import Config
 from ...core.errors import BadInput
@@ -87,7 +89,8 @@ class Video(Recording):
             )
 
     def _decoded(self, rate: float, channel: int | str | None) -> Iterator[Frame]:
-        numbering, previous, has_repeats = Numbering(1 / rate), np.empty(0), False
+        numbering, has_repeats = Numbering(1 / rate), False
+        previous: NDArray[Any] = np.empty(0)
         while (image := self._video.read()[1]) is not None:
             stamp_s = self._video.get(self._cv2.CAP_PROP_POS_MSEC) / 1e3
             if abs(stamp_s - (on_beat_s := round(stamp_s * rate) / rate)) < ROUNDING_S:
