@@ -124,8 +124,8 @@ def energy_fit(lab: Lab) -> list[Claim]:
             f"E_A = {best[0]:.2f} ± {fit.errors[0]:.2f}, E_B = {best[1]:.2f} ± "
             f"{fit.errors[2]:.2f}; {distance:.1f} standard deviations away",
             distance < 2,
-            "Both mixtures are mostly A, so the fit is ill-conditioned: an error of 1 mN/m in one "
-            "tension moves E_B by 0.7 to 0.8.",
+            "The paper, whose table is too coarse for its fit. Both mixtures are mostly A, and "
+            f"tensions that differ by {misfit:.2f} mN/m at most give its values.",
         ),
         Claim(
             "These energies describe the measurements",

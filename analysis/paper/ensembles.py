@@ -14,17 +14,13 @@ from ..plots.style import PAGE
 from ..sweeps.chart import draw_shares, pattern_legend
 from ..sweeps.grid import scattered
 from ..tables import Row, markdown
-from .lab import Arrays, Claim, Job, Lab
-from .polygons import NAMES, is_as_published
+from .lab import SMOOTH, Arrays, Claim, Job, Lab
+from .outcomes import NAMES, is_as_published
 
 #: About what the paper's grid does to a polygon: the error of rounding to cells of 0.0905.
 DISPLACEMENT = 0.025
 PERIODS = ("continuous", 0.01, 0.066)
-#: On the unbounded plane the square is only a window, so a smaller one does.
-BOUNDARIES: dict[str, dict[str, Any]] = {
-    "box": {"plant.boundary": "box"},
-    "unbounded": {"plant.boundary": "unbounded", "plant.side": 20.0},
-}
+BOUNDARIES = ("box", "unbounded")
 DURATION = 30.0
 
 
@@ -50,9 +46,11 @@ def member(lab: Lab, spots: int, seed: int, displace: float, changes: dict[str, 
 def frequencies(lab: Lab) -> list[Claim]:
     jobs = {}
     for boundary, period, spots, seed in itertools.product(
-        BOUNDARIES, PERIODS, NAMES, range(lab.seeds)
+        BOUNDARIES, PERIODS, NAMES, lab.each_seed
     ):
-        changes = BOUNDARIES[boundary] | {"control.period": period}
+        changes: dict[str, Any] = {"plant.boundary": boundary, "control.period": period}
+        if (boundary, period) != ("box", "continuous"):  # a side study, which no claim rests on
+            changes |= SMOOTH
         config = member(lab, spots, seed, DISPLACEMENT, changes)
         jobs[boundary, period, spots, seed] = Job(outcome, config)
     rows = [
@@ -62,7 +60,8 @@ def frequencies(lab: Lab) -> list[Claim]:
     lab.data("ensembles", rows)
     caption = (
         f"Patterns at t = {DURATION:g} of {lab.seeds} runs for each bar, with random "
-        f"orientations and spots displaced by {DISPLACEMENT} (standard deviation along x and y)."
+        f"orientations and spots displaced by {DISPLACEMENT} (standard deviation along x and y). "
+        "The first panel has the report's spots, and the others Gaussian ones."
     )
     lab.figure("ensembles", _figure(rows), caption)
     lab.paragraphs += [f"Runs, of {lab.seeds}, that end as in the paper:", markdown(_tally(rows))]
@@ -93,7 +92,8 @@ def _claim(statement: str, rows: Sequence[Row]) -> Claim:
         "in most runs of each polygon, with continuous feedback in the box",
         ", ".join(f"{NAMES[spots]} {hits[spots]} of {count}" for spots, count in counts.items()),
         all(hits[spots] > count / 2 for spots, count in counts.items()),
-        "The paper has one run of each polygon, and several patterns are stable side by side.",
+        "The paper, which has one run of each polygon. These runs are turned and displaced; "
+        "`polygons` has the flawless ones, and `flaws` what lies between.",
     )
 
 

@@ -15,32 +15,37 @@ from ..plots.style import PAGE
 from ..sweeps.chart import draw_shares, pattern_legend
 from ..tables import Row, markdown
 from .ensembles import DISPLACEMENT, DURATION, member, outcome, select
-from .lab import Claim, Job, Lab
-from .polygons import NAMES, correlation_claim, short_holds_claim
+from .irregular import correlation_claim, short_holds_claim
+from .lab import SMOOTH, Claim, Job, Lab
+from .outcomes import NAMES
 
 COUNTS = (7, 9)
-_SMOOTH, _ONE_CELL = {"spots.width": 0.25}, {"spots.width": 0.0}
+_ONE_CELL = {"spots.width": 0.0}
 #: Each is a displacement and other changes. They tell broken symmetry from sharp, intense light.
 CONDITIONS: dict[str, tuple[float, dict[str, Any]]] = {
-    "Gaussian": (0.0, _SMOOTH),
-    f"Gaussian, displaced {DISPLACEMENT}": (DISPLACEMENT, _SMOOTH),
-    "Gaussian, displaced 0.1": (0.1, _SMOOTH),
-    "Gaussian, displaced 0.3": (0.3, _SMOOTH),
-    "Gaussian, K = 80": (0.0, _SMOOTH | {"spots.strength": 80.0}),
-    "one cell, K = 1": (0.0, _ONE_CELL | {"spots.strength": 1.0}),
-    "one cell": (0.0, _ONE_CELL),
-    "one cell, period 0.01": (0.0, _ONE_CELL | {"control.period": 0.01}),
+    "Gaussian": (0.0, SMOOTH),
+    f"Gaussian, displaced {DISPLACEMENT}": (DISPLACEMENT, SMOOTH),
+    "Gaussian, displaced 0.1": (0.1, SMOOTH),
+    "Gaussian, displaced 0.3": (0.3, SMOOTH),
+    "Gaussian, K = 80": (0.0, SMOOTH | {"spots.strength": 80.0}),
+    "one cell, K = 1": (DISPLACEMENT, _ONE_CELL | {"spots.strength": 1.0}),
+    "one cell": (DISPLACEMENT, _ONE_CELL),
+    "one cell, period 0.01": (DISPLACEMENT, _ONE_CELL | {"control.period": 0.01}),
 }
 #: The paper's own kind of spot.
 PUBLISHED = "one cell"
 FOLLOWED = (PUBLISHED, "Gaussian, displaced 0.3")
 LONG, WINDOW = 160.0, 20.0
+ENDS = (
+    "Chance. The irregular motion ends when it meets a stable pattern, which the long run's "
+    "windows show."
+)
 
 
 def conditions(lab: Lab) -> list[Claim]:
     jobs = {
         (name, spots, seed): Job(outcome, member(lab, spots, seed, *CONDITIONS[name]))
-        for name, spots, seed in itertools.product(CONDITIONS, COUNTS, range(lab.seeds))
+        for name, spots, seed in itertools.product(CONDITIONS, COUNTS, lab.each_seed)
     }
     rows = [
         dict(zip(("condition", "spots", "seed"), key, strict=True), **found)
@@ -48,7 +53,7 @@ def conditions(lab: Lab) -> list[Claim]:
     ]
     runs = lab.runs(
         {
-            (name, spots): member(lab, spots, 0, *CONDITIONS[name]).with_changes(
+            (name, spots): member(lab, spots, lab.each_seed[0], *CONDITIONS[name]).with_changes(
                 {"control.duration": LONG}
             )
             for name, spots in itertools.product(FOLLOWED, COUNTS)
@@ -71,8 +76,11 @@ def conditions(lab: Lab) -> list[Claim]:
     lab.paragraphs += [f"Runs, of {lab.seeds}, that are irregular:", markdown(tally)]
     claims = [_lasts(spots, rows, history) for spots in COUNTS]
     return claims + [
-        claim._replace(statement=f"{claim.statement} (one-cell spots)", cause="")
-        for claim in (correlation_claim(nonagon), short_holds_claim(runs[PUBLISHED, 7]))
+        claim._replace(statement=f"{claim.statement} (one-cell spots)")
+        for claim in (
+            correlation_claim(runs[PUBLISHED, 9], ENDS),
+            short_holds_claim(runs[PUBLISHED, 7], ENDS),
+        )
     ]
 
 
@@ -99,8 +107,7 @@ def _lasts(spots: int, rows: Sequence[Row], history: Sequence[Row]) -> Claim:
         f"{hits} of {len(runs)} runs; {irregular_windows} of {len(windows)} windows, "
         f"the last {windows[-1]['pattern']}",
         hits > len(runs) / 2 and windows[-1]["pattern"] == "irregular",
-        "The irregular motion ends if it meets a stable pattern, which may take tens or hundreds "
-        "of time units.",
+        ENDS,
     )
 
 

@@ -27,6 +27,9 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "quick": {"plant.spacing": 0.25, "spots.width": 0.25, "plant.precision": "double"},
     "paper": {"plant.spacing": 0.0905, "spots.width": 0.0, "plant.precision": "double"},
 }
+#: For side studies. The default grid resolves these spots, so a finer one would only cost time.
+SMOOTH = {"plant.spacing": 0.25, "spots.width": 0.25}
+FIRST_SEED = 1000
 
 
 class Claim(NamedTuple):
@@ -36,7 +39,7 @@ class Claim(NamedTuple):
     criterion: str
     measured: str
     agrees: bool
-    #: What is known about the cause, shown if the verdict is "differs".
+    #: The likely reason and how it was tested, shown if the verdict is "differs".
     cause: str = ""
 
 
@@ -65,6 +68,10 @@ class Lab:
     figures: list[tuple[str, str]] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     paragraphs: list[str] = field(default_factory=list)
+
+    @property
+    def each_seed(self) -> range:
+        return range(FIRST_SEED, FIRST_SEED + self.seeds)
 
     def config(self, preset: str, changes: Mapping[str, Any] | None = None) -> Config:
         """A preset in this setting, with the experiment's own changes on top."""

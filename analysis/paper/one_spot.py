@@ -130,8 +130,8 @@ def reversal(lab: Lab) -> list[Claim]:
             "within 20 %",
             f"t = {turn:.3f}",
             abs(turn - 0.5) <= 0.1,
-            "The more A a spot converts, the earlier its flow reverses. A Gaussian spot converts "
-            "more than the paper's one-cell spot.",
+            "Our set-up. The more A a spot converts, the earlier its flow reverses, and the "
+            "paper's one-cell spot converts little; `--setting paper` has it.",
         ),
         Claim(
             "Switched off in the steady state, the flow relaxes to zero",

@@ -3,41 +3,30 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.geometry import Floats
 from ...core.runs.reader import Run
 from ..measures.analysis import Analysis, analyse
-from ..measures.switching import Switching
 from ..plots.figures import draw_correlation, draw_fingerprint
 from ..plots.style import PAGE
 from ..summary import pattern_text
 from ..tables import Row, markdown, rows_of
+from .irregular import by_steps, correlation_claim, irregular_claims
 from .lab import Claim, Lab, series
+from .outcomes import NAMES, outcome_text, swings
 
-NAMES = dict(
-    enumerate(
-        ["triangle", "square", "pentagon", "hexagon", "heptagon", "octagon", "nonagon", "decagon"],
-        start=3,
-    )
-)
 #: A pattern sets in at once if its transient is at most so many cycles.
 AT_ONCE = 2
 SENSITIVE = (
-    "Several patterns are stable side by side, and details choose among them. Round-off breaks "
-    "the mirror symmetry of the start. Smooth spots then soon lock into two groups, while "
-    "one-cell spots stay irregular for long. See the results `symmetry`, `ensembles` and "
-    "`irregularity`."
+    "Chance. Several patterns are stable side by side, and details that the paper does not give "
+    "choose among them; see `flaws` and `ensembles`."
+)
+LOCKS = (
+    "The paper, whose run must have lost its mirror symmetry. Ours keeps it and locks; `symmetry` "
+    "breaks it."
 )
 
 
 def polygon_runs(lab: Lab) -> dict[int, Run]:
     return lab.runs({count: lab.config(name) for count, name in NAMES.items()})
-
-
-def is_as_published(spots: int, pattern: str, group: int) -> bool:
-    """Whether a final pattern is the paper's. `group` is the size of the group of spot 1."""
-    if spots in (3, 5):
-        return pattern == "two groups" and min(group, spots - group) == spots // 2
-    return pattern == ("irregular" if spots % 2 else "checkerboard")
 
 
 def patterns(lab: Lab) -> list[Claim]:
@@ -60,27 +49,16 @@ def _row(count: int, result: Analysis) -> Row:
     return {"spots": count, "pattern": pattern_text(result), **measures}
 
 
-def outcome_text(result: Analysis) -> str:
-    since = "" if result.transient is None else f" from t = {result.transient:.1f}"
-    return pattern_text(result) + since
-
-
 def _is_at_once(result: Analysis) -> bool:
     return result.transient is not None and result.transient * result.frequency <= AT_ONCE
-
-
-def _swings(run: Run, start: float, end: float) -> Floats:
-    """The standard deviation over time of each spot's velocity."""
-    rows = np.searchsorted(run.time, np.linspace(start, end, 4000), "right") - 1
-    return run.velocities[rows].std(axis=0)
 
 
 def _smaller_group_swings(run: Run, result: Analysis) -> float:
     """How many times more the velocity varies in the smaller group; NaN without two groups."""
     if len(result.groups) != 2:
         return np.nan
-    swings = _swings(run, *result.window)
-    small, large = (swings[np.array(group) - 1] for group in sorted(result.groups, key=len))
+    sizes = swings(run, *result.window)
+    small, large = (sizes[np.array(group) - 1] for group in sorted(result.groups, key=len))
     return float(small.mean() / large.mean())
 
 
@@ -95,10 +73,10 @@ def _even_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Cla
         )
         for count in (4, 6, 8, 10)
     ]
-    early = _swings(runs[4], 0, max(results[4].transient or 0, 2))
+    early = swings(runs[4], 0, max(results[4].transient or 0, 2))
     opposite = early[::2].mean() / early[1::2].mean()
-    swings = _swings(runs[6], *results[6].window)
-    unequal = swings.max() / swings.min() - 1
+    sizes = swings(runs[6], *results[6].window)
+    unequal = sizes.max() / sizes.min() - 1
     opening = analyse(runs[8], 1, 6)
     return [
         *claims,
@@ -133,7 +111,6 @@ def _with_ratio(text: str, ratio: float) -> str:
 def _odd_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Claim]:
     triangle, pentagon = results[3], results[5]
     ratios = {count: _smaller_group_swings(runs[count], results[count]) for count in (3, 5)}
-    swings = {count: _swings(runs[count], *results[count].window).mean() for count in (7, 9)}
     at_once = "within two cycles; the ratio of standard deviations is above 1.2"
     return [
         Claim(
@@ -152,70 +129,16 @@ def _odd_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Clai
             and ratios[5] > 1.2,
             SENSITIVE,
         ),
-        *(
-            Claim(
-                f"The {NAMES[count]} stays irregular",
-                "by the classifier, at the end of the run",
-                outcome_text(results[count]),
-                results[count].pattern == "irregular",
-                SENSITIVE,
-            )
-            for count in (7, 9)
-        ),
-        short_holds_claim(runs[7]),
-        Claim(
-            "The velocities vary less in the nonagon than in the heptagon",
-            "mean standard deviation",
-            f"{swings[9]:.4f} against {swings[7]:.4f}",
-            bool(swings[9] < swings[7]),
-            "More spots drive more flow. The paper judges the variation by colour, and may have "
-            "scaled each polygon by itself.",
-        ),
+        *irregular_claims(runs, results, LOCKS)[:-1],
     ]
 
 
-def short_holds_claim(run: Run) -> Claim:
-    """A hold is short if it lasts from 0.1 to 0.7 times the typical one."""
-    light = Switching.of(run.time, run.on)
-    holds = sorted(
-        (start, spot)
-        for spot, at in enumerate(light.switches)
-        for start, length in zip(light.edges[at], np.diff(light.edges[at]), strict=False)
-        if 0.1 < length / light.typical_hold < 0.7
-    )
-    steps = np.diff([spot for _, spot in holds]) % len(light.states)
-    handed_on, short = int(np.isin(steps, (1, len(light.states) - 1)).sum()), len(steps)
-    return Claim(
-        "In the heptagon, short on or off periods travel from neighbour to neighbour",
-        "there are 10 or more, and over half are followed by one at a neighbour (chance: 2/7)",
-        f"{handed_on} of {short}",
-        short >= 10 and handed_on > short / 2,
-        SENSITIVE,
-    )
-
-
-def _by_steps(matrix: Floats) -> Floats:
-    """The nonagon's correlations between spots that are 1, 2, 3 and 4 steps apart."""
-    return np.array([np.diag(np.roll(matrix, step, axis=1)) for step in range(1, 5)])
-
-
-def correlation_claim(matrix: Floats) -> Claim:
-    apart = _by_steps(matrix)
-    near, far = apart[0].mean(), np.abs(apart[2:]).mean()
-    return Claim(
-        "In the nonagon, neighbours are anticorrelated and distant spots uncorrelated",
-        "mean C below −0.3 for neighbours; mean size of C below 0.3 at 3 or 4 steps",
-        f"neighbours {near:.2f}; distant {far:.2f}",
-        bool(near < -0.3 and far < 0.3),
-        SENSITIVE,
-    )
-
-
 def correlations(lab: Lab) -> list[Claim]:
-    results = {count: analyse(run, start=0) for count, run in polygon_runs(lab).items()}
+    runs = polygon_runs(lab)
+    results = {count: analyse(run, start=0) for count, run in runs.items()}
     matrix = results[9].correlation
     lab.data("correlation", rows_of({f"spot_{n}": row for n, row in enumerate(matrix, start=1)}))
-    apart = _by_steps(matrix)
+    apart = by_steps(matrix)
     figure = Figure(figsize=(PAGE, 2.7))
     left, right = figure.subplots(1, 2)
     draw_correlation(left, matrix)
@@ -229,7 +152,7 @@ def correlations(lab: Lab) -> list[Claim]:
     neighbours = {count: result.neighbour_correlation or 0.0 for count, result in results.items()}
     weakest = max(neighbours, key=neighbours.__getitem__)
     return [
-        correlation_claim(matrix),
+        correlation_claim(runs[9], LOCKS),
         Claim(
             "Neighbours are anticorrelated in every polygon",
             "mean C below −0.3",

@@ -16,10 +16,21 @@ from ..batch.journal import Journal
 from ..batch.workers import Workers
 from ..plots.style import styled
 from ..tables import markdown
-from . import appendices, ensembles, fluids, irregularity, one_spot, polygons, symmetry, two_spots
+from . import (
+    appendices,
+    ensembles,
+    flaws,
+    fluids,
+    irregularity,
+    one_spot,
+    polygons,
+    symmetry,
+    two_spots,
+)
 from .lab import SETTINGS, Claim, Lab
 
 REPORT_FILE = "report.md"
+CLAIMS_FILE = "claims.md"
 REPORT_VERSION = 1
 MAX_SEEDS = 1000
 LEAST_DURATION = 3
@@ -36,7 +47,8 @@ RESULTS: dict[str, tuple[str, Callable[[Lab], list[Claim]]]] = {
     "point-response": ("The flow in the fluids around a point", fluids.response),
     "linear-response": ("The linear response", appendices.linear_response),
     "energy-fit": ("The energy constants", appendices.energy_fit),
-    "symmetry": ("The polygons with mirror symmetry imposed", symmetry.imposed),
+    "symmetry": ("Mirror symmetry, kept and broken", symmetry.kept_and_broken),
+    "flaws": ("How large a flaw each pattern survives", flaws.survival),
     "ensembles": ("How often each pattern appears", ensembles.frequencies),
     "irregularity": ("When the heptagon and nonagon are irregular", irregularity.conditions),
 }
@@ -123,6 +135,9 @@ def _write(folder: Path, about: dict[str, Any], entries: dict[str, Any]) -> None
     ]
     if missing := [name for name in entries if name not in sections]:
         blocks.append(f"Not run: {', '.join(missing)}.")
+    with whole(folder / CLAIMS_FILE) as draft:
+        summary = ["# The paper's claims", *blocks[2:], _summary(sections)]
+        draft.write_text("\n\n".join(summary) + "\n", encoding="utf-8")
     for name, entry in sections.items():
         blocks += [f"## {RESULTS[name][0]} (`{name}`)", *_blocks(entry)]
     with whole(folder / REPORT_FILE) as draft:
@@ -130,6 +145,24 @@ def _write(folder: Path, about: dict[str, Any], entries: dict[str, Any]) -> None
     with whole(folder / "report.json") as draft:
         report = {"version": REPORT_VERSION, **about, "results": sections}
         draft.write_text(json.dumps(report, indent=1))
+
+
+def _summary(sections: Mapping[str, Any]) -> str:
+    """Every claim in one table."""
+    return markdown(
+        [
+            {
+                "Result": "" if number else f"`{name}`",
+                "The paper": claim["statement"],
+                "Measured": claim["measured"],
+                "Verdict": f"**differs.** {claim['cause']}".strip()
+                if claim["verdict"] == "differs"
+                else "agrees",
+            }
+            for name, entry in sections.items()
+            for number, claim in enumerate(entry["claims"])
+        ]
+    )
 
 
 def _blocks(entry: dict[str, Any]) -> list[str]:

@@ -1,48 +1,42 @@
-"""The polygons with their mirror symmetry imposed, to see what the loss of it explains.
+"""The mirror symmetry of the start: that it lasts, and what the odd polygons do without it."""
 
-The equations keep the symmetry of the start for ever. Round-off may not, and then the pattern
-depends on the solver.
-"""
-
-from pathlib import Path
+import numpy as np
 
 from ..measures.analysis import analyse
 from ..tables import rows_of
-from .lab import Claim, Lab, series
-from .polygons import NAMES, fingerprints, is_as_published, outcome_text
+from .irregular import irregular_claims
+from .lab import FIRST_SEED, Claim, Lab, series
+from .outcomes import NAMES
+from .polygons import fingerprints, polygon_runs
 
-MIRRORED = {
-    "control.rule": f"{Path(__file__).with_name('mirror_rule.py')}:Mirror",
-    "control.duration": 20.0,
-    "spots.width": 0.0,
-}
-ENDINGS = {
-    3: "ends as one against two",
-    5: "ends as two against three",
-    8: "ends in a checkerboard",
-    10: "ends in a checkerboard",
-    7: "is irregular",
-    9: "is irregular",
-}
+#: Far above round-off, and under a hundredth of the signal.
+NOISE = 1e-5
+ALIKE = 1e-10
 
 
-def imposed(lab: Lab) -> list[Claim]:
-    runs = lab.runs({count: lab.config(NAMES[count], MIRRORED) for count in ENDINGS})
-    caption = "One-cell spots, with the sensed velocities of mirror images made equal."
-    lab.figure("symmetry", fingerprints(runs), caption)
-    claims = []
-    for count, run in runs.items():
-        lab.data(f"{NAMES[count]}-mirrored", rows_of(series(run)))
-        result = analyse(run)
-        group = len(result.groups[0]) if result.groups else 0
-        claims.append(
-            Claim(
-                f"The {NAMES[count]} {ENDINGS[count]} (mirror symmetry imposed)",
-                "by the classifier, at t = 20",
-                outcome_text(result),
-                is_as_published(count, result.pattern, group),
-                "A symmetric heptagon or nonagon soon locks, so the paper's irregular ones need "
-                "broken symmetry. Cells as coarse as those of `quick` also distort the polygons.",
-            )
-        )
-    return claims
+def kept_and_broken(lab: Lab) -> list[Claim]:
+    exact = polygon_runs(lab)
+    gap = max(
+        np.abs(run.velocities[:, 1:] - run.velocities[:, :0:-1]).max() for run in exact.values()
+    )
+    noise = {"plant.noise": NOISE, "plant.seed": FIRST_SEED}
+    noisy = lab.runs({count: lab.config(NAMES[count], noise) for count in (7, 9)})
+    caption = f"The heptagon and nonagon, with a sensor noise of {NOISE:g} to break their symmetry."
+    lab.figure("symmetry", fingerprints(noisy), caption)
+    for count, run in noisy.items():
+        lab.data(f"{NAMES[count]}-noisy", rows_of(series(run)))
+    cause = (
+        "Our set-up, or chance. A small flaw is not enough here; `irregularity` tries sharper "
+        "spots and larger flaws."
+    )
+    broken = irregular_claims(noisy, {count: analyse(run) for count, run in noisy.items()}, cause)
+    return [
+        Claim(
+            "Spots that are mirror images switch together, by symmetry",
+            f"they sense the same within {ALIKE:g}, in every polygon and all the time",
+            f"within {gap:.0e}",
+            bool(gap < ALIKE),
+            "Our set-up. Single precision, noise or a turned polygon breaks the symmetry.",
+        ),
+        *(claim._replace(statement=f"{claim.statement} (symmetry broken)") for claim in broken),
+    ]

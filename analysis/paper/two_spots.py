@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...core.config import Config
 from ...core.geometry import Floats
 from ...core.runs.reader import Run
 from ..measures.analysis import analyse
@@ -39,11 +40,27 @@ def alternation(lab: Lab) -> list[Claim]:
     ]
 
 
+def _pair(lab: Lab, strength: float, distance: float) -> Config:
+    changes = {"spots.diameter": distance, "spots.strength": strength, "control.duration": 10}
+    return lab.config("pair", changes)
+
+
+def _strength_cause(lab: Lab, frequencies: Floats) -> str:
+    """Try the worst distance again without the wall."""
+    distance = DISTANCES[(frequencies.max(axis=0) / frequencies.min(axis=0)).argmax()]
+    open_plane = {"plant.boundary": "unbounded"}
+    ends = {k: _pair(lab, k, distance).with_changes(open_plane) for k in STRENGTHS[::4]}
+    weak, strong = (analyse(run).frequency for run in lab.runs(ends).values())
+    change = max(weak, strong) / min(weak, strong) - 1
+    reason = "Our set-up: the wall is near" if change < 0.25 else "The paper, which gives no figure"
+    return (
+        f"{reason}. Without a wall the change at the distance {distance:g} is {100 * change:.0f} %."
+    )
+
+
 def frequency_map(lab: Lab) -> list[Claim]:
     configs = {
-        (strength, distance): lab.config(
-            "pair", {"spots.diameter": distance, "spots.strength": strength, "control.duration": 10}
-        )
+        (strength, distance): _pair(lab, strength, distance)
         for strength, distance in itertools.product(STRENGTHS, DISTANCES)
     }
     results = {key: analyse(run) for key, run in lab.runs(configs).items()}
@@ -69,8 +86,7 @@ def frequency_map(lab: Lab) -> list[Claim]:
             f"under 25 % from K = {STRENGTHS[0]:g} to {STRENGTHS[-1]:g}, at every distance",
             f"at most {100 * by_strength:.0f} %",
             bool(by_strength < 0.25),
-            "A strong spot uses up its A and reverses earlier. The wall of the box adds to this "
-            "at the largest distance; try `--set plant.boundary=unbounded`.",
+            _strength_cause(lab, values) if by_strength >= 0.25 else "",
         ),
         Claim(
             "More than a decade in distance lowers it by less than a factor of two",

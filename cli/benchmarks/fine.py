@@ -30,4 +30,4 @@ def measure(quick: bool) -> Iterator[Figure]:
         explicit_s >= 1e4 * ours_s,
     )
     factor = ours.real_s / ours.loop_s
-    yield Figure("that is", factor, "times real time", target="at least 0.3", met=factor >= 0.3)
+    yield Figure("that is", factor, "times real time", target="at least 1", met=factor >= 1)

@@ -21,7 +21,7 @@ from ...core import Config, Fault, load_config, open_run
 from ...core.geometry import Floats
 from ...core.system.garbage import collecting_by_hand
 from ...core.system.processes import Child, announce, exit_with_parent
-from ...core.wire.sockets import connect, listening_privately
+from ...core.wire.sockets import Socket, connect, listening_privately
 from ...drivers.gates.protocol import FRAME_BYTES
 from ...plant import process
 from ...plant.base import Plant, Reading
@@ -73,7 +73,9 @@ def _ours(span_s: float) -> tuple[Floats, float]:
     return samples["latency_s"].astype(float), max(0.0, 1 - len(samples) / ticks)
 
 
-def _bare_links(span_s: float) -> Floats:
+@contextlib.contextmanager
+def _bare_peers(role: str) -> Iterator[tuple[Socket, socket.socket]]:
+    """Links to a plant that does nothing but `role`, and to a gate that echoes."""
     with contextlib.ExitStack() as stack:
         plant, address = stack.enter_context(listening_privately())
         plant.setsockopt(zmq.RCVTIMEO, 30_000)
@@ -81,14 +83,33 @@ def _bare_links(span_s: float) -> Floats:
         stack.callback(echo.stop)
         port = socket.create_connection(("127.0.0.1", int(echo.announcement())))
         stack.enter_context(port)
-        stack.callback(Child("sender", __name__, ["send", address]).stop)
-        latencies = np.empty(round(span_s / PERIOD_S))
+        stack.callback(Child("sender", __name__, [role, address]).stop)
+        yield plant, port
+
+
+def _bare_links(span_s: float) -> Floats:
+    latencies = np.empty(round(span_s / PERIOD_S))
+    with _bare_peers("send") as (plant, port):
         for tick in range(len(latencies)):
             (sent_s,) = _STAMP.unpack(plant.recv_multipart()[1])
             port.send(bytes(FRAME_BYTES))
             port.recv(FRAME_BYTES)
             latencies[tick] = time.perf_counter() - sent_s
     return latencies
+
+
+def bare_tick_s(ticks: int) -> float:
+    """A lockstep tick that is nothing but one round trip to the gate and one to the plant."""
+    with _bare_peers("answer") as (plant, port):
+        peer, message = plant.recv_multipart()
+        started_s = time.perf_counter()
+        for _ in range(ticks):
+            port.send(bytes(FRAME_BYTES))
+            port.recv(FRAME_BYTES)
+            plant.send(peer, zmq.SNDMORE)
+            plant.send(message)
+            plant.recv(), plant.recv()
+        return (time.perf_counter() - started_s) / ticks
 
 
 def _beats() -> Iterator[int]:
@@ -137,11 +158,21 @@ def _send(address: str) -> None:
         controller.send(_STAMP.pack(time.perf_counter()))
 
 
+def _answer(address: str) -> None:
+    exit_with_parent()
+    controller = connect(address)
+    while True:
+        controller.send(_STAMP.pack(0.0))
+        controller.recv()
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["echo"]:
             _echo()
         case ["send", address]:
             _send(address)
+        case ["answer", address]:
+            _answer(address)
         case _:
             process.main(_FreePlant)

@@ -33,10 +33,12 @@ LEAST_WAVE_SPEED = 100.0
 LEAST_HALF = 8.0
 #: A window with more than this share of the square saves less than its middle band costs.
 LARGEST_SHARE = 0.7
-#: The peak memory with every cell computed and looked at, from `photoloop bench scaling`.
+#: The measured peak of memory with every cell computed and looked at, and a fifth to spare.
 BYTES_PER_CELL = {
-    "semi-implicit": {"single": 450, "double": 700},
-    "rkf45": {"single": 700, "double": 1000},
+    ("semi-implicit", "single"): 450,
+    ("semi-implicit", "double"): 700,
+    ("rkf45", "single"): 700,
+    ("rkf45", "double"): 1000,
 }
 
 # Half a second to build, and a fit or a sweep asks for the same one again and again.
@@ -90,7 +92,7 @@ class Domain:
 
 def _require_memory(config: Config) -> None:
     plant, free = config.plant, psutil.virtual_memory().available
-    needed = plant.cells * BYTES_PER_CELL[plant.method][plant.precision]
+    needed = plant.cells * BYTES_PER_CELL[plant.method, plant.precision]
     if needed > free:
         raise BadInput(
             f"plant.spacing: {plant.cells:,} cells need {needed / 1e9:.1f} GB of memory, and "

@@ -1,10 +1,13 @@
 """Skipping the quiet cells must give what computing all of them gives."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from photoloop.core import load_config
 from photoloop.plant.simulation import Simulation
+from photoloop.plant.simulation.domain import BYTES_PER_CELL
 
 PROBES = {"plant.probes": [[0, 0], [9.5, 1], [0, -8], [12, 12]]}
 
@@ -55,3 +58,22 @@ def test_the_window_follows_spots_that_are_laid_out_anew():
     for simulation in simulations:
         simulation.replace_spots(load_config("triangle").spots)
     assert_alike(simulations, [0, 1, 1], [2.1, 3])
+
+
+@pytest.mark.parametrize(("method", "precision"), BYTES_PER_CELL)
+def test_the_memory_that_is_kept_free_is_what_a_cell_takes(method, precision):
+    def peak(spacing):
+        changes = {"plant.method": method, "plant.precision": precision, "plant.spacing": spacing}
+        config = load_config("pair", changes | {"plant.margin": 30, "plant.boundary": "unbounded"})
+        tracemalloc.start()
+        simulation = Simulation(config)
+        simulation.set_light([1, 0])
+        simulation.advance(1e-7)
+        simulation.fields()
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([size, config.plant.cells])
+
+    Simulation(load_config("pair", {"plant.method": method, "plant.precision": precision})).fields()
+    size, cells = peak(0.1) - peak(0.25)
+    assert 0.65 < size / cells / BYTES_PER_CELL[method, precision] < 0.95
