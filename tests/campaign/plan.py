@@ -90,6 +90,8 @@ def draw(seed, has_screen=True):
     # Mostly at once, while the fault is still unnoticed and the light is on.
     ending_after_s = faults[-1].after_s + dice.uniform(0.01, dice.choice([0.09, 0.09, 0.4, 2]))
     clock, ending = dice.choice(["lockstep", "realtime"]), pick(ENDINGS[host])
+    if is_early and ending == "SIGINT":  # before our handler, it does whatever the shell has left
+        ending = "SIGTERM"
     return Plan(
         seed, host, gate, lasers, clock, is_early, moment_s, tuple(faults), ending, ending_after_s
     )

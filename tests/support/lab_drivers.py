@@ -1,6 +1,7 @@
 """A lab's own drivers, written against the public names alone."""
 
 import secrets
+import time
 from pathlib import Path
 
 import serial
@@ -34,6 +35,7 @@ class FileGate(Gate):
 
     def __init__(self, config):
         self._path = Path(config.light.options["path"])
+        self._hangs_at = config.light.options.get("hangs_at")
         self.dark()
 
     def arm(self):
@@ -44,6 +46,8 @@ class FileGate(Gate):
         if not self._armed:
             raise Fault("the file gate was disarmed")
         self._path.write_text(str(mask))
+        if mask == self._hangs_at:
+            time.sleep(3600)
         return mask
 
     def dark(self):

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import threading
 import time
 
 import pytest
@@ -12,6 +13,7 @@ from photoloop.core.config.rules import MAX_STEPS
 from photoloop.drivers.gates import serial_gate
 from photoloop.drivers.gates.protocol import BoardState, Kind, encode
 from photoloop.drivers.port import public_name
+from photoloop.drivers.rig_set import RigSet
 from support.command import wait_for
 from support.system import WINDOWS, posix_only
 from support.wires import PlayedBoard, Wire, in_pieces, late
@@ -219,3 +221,22 @@ def test_the_guard_starts_beside_the_longest_schedule(open_rig, lab_package, tmp
     schedule = {"control.rule": "schedule", "control.parameters": steps}
     rig = open_rig(schedule, gate="lab.file", options={"path": str(tmp_path / "mask")})
     assert rig.status() == {"gate": "dark"}
+
+
+def test_a_labs_driver_that_hangs_is_darkened_regardless_and_stays_unknown(
+    impatient, lab_package, kept, tmp_path
+):
+    path, rigs = tmp_path / "mask", RigSet()
+    light = {"gate": "lab.file", "options": {"path": str(path), "hangs_at": 3}}
+    rig = kept(rigs.open(load_config({"light": light})))
+    rig.arm()
+    threading.Thread(
+        target=lambda: wait_for(lambda: path.read_text() == "3") and rigs.halt()
+    ).start()
+    with pytest.raises(Fault, match="stopped"):
+        rig.show(3)
+    wait_for(lambda: path.read_text() == "0")
+    with pytest.raises(Fault, match="gate may still be on"):
+        rig.dark()
+    rigs.release()
+    assert rigs.lights() == ({"gate": "off"}, {}, [])
