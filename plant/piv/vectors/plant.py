@@ -108,9 +108,10 @@ class _VectorPlant(Plant):
         return self._sensors.reading(self._time, np.nansum(self._recent, axis=0) / counts, reflects)
 
     def _fitted(self, field: VectorField | None, reflects: int) -> Reading:
-        if field is None or not field.valid.any():
+        # Vectors that are all exactly zero come from a frame that was repeated.
+        if field is None or not field.vectors[field.valid].any():
             if field:
-                self._report("the velocities are invalid", "a file has no good vectors")
+                self._report("the velocities are invalid", "a file has only bad vectors, or zeros")
             self._fits.append((None, 1.0))
             return self._sensors.invalid(self._time, reflects)
         self._field, self._placed = field, self._place(field)

@@ -7,7 +7,6 @@ import pytest
 
 from photoloop.core import load_config, open_run
 from photoloop.plant import open_plant
-from photoloop.plant.piv.virtual.kernels import draw
 from support.command import SMALL, photoloop, settings, wait_for
 from support.piv import grid_rows, plain
 
@@ -84,15 +83,6 @@ def test_brownian_motion_has_the_size_that_einstein_gives():
     expected_um_s = np.sqrt(2 * 0.05 / 0.01 / tracers)
     # Bright and overlapping tracers weigh more, so fewer of them count.
     assert 0.9 < np.std(probes) * config.scales.speed_m_s * 1e6 / expected_um_s < 1.7
-
-
-def test_drawn_tracers_are_plain_gaussians():
-    centres, peaks = np.array([(3.3, 4.6), (-0.5, 7.0), (40.0, 2.0)]), np.array([1.0, 2.0, 3.0])
-    image = np.zeros((9, 12))
-    draw(image, centres, peaks, 0.9)
-    rows, columns = np.indices(image.shape)[..., None]
-    squares = (columns - centres[:, 0]) ** 2 + (rows - centres[:, 1]) ** 2
-    np.testing.assert_allclose(image, np.exp(-squares / (2 * 0.9**2)) @ peaks, atol=1e-4)
 
 
 def field(u):

@@ -69,6 +69,20 @@ def test_blank_and_saturated_windows_are_invalid():
     assert np.isnan(correlate(tiles(first), tiles(second)).pixels[:3]).all()
 
 
+@pytest.mark.parametrize(("ground", "reason"), [(130, ""), (3000, ""), (255, "saturated")])
+def test_the_ground_of_dark_tracers_is_saturated_only_at_full_scale(ground, reason):
+    frames = tracer_images([(0, 0), (0.3, 0.2)], (32, 64), seeding=0.01)
+    first, second = ((ground * (1 - (f - 20) / 5000)).round().astype(np.uint16) for f in frames)
+    assert reasons(first, second) == [reason] * 2
+
+
+@needs_real_files
+def test_no_window_of_the_real_film_is_saturated():
+    for path in sorted((REAL / "bulk-water").glob("*.png"))[::10]:
+        frame = read_image(path)[:416]
+        assert "saturated" not in reasons(frame, frame)
+
+
 @pytest.mark.parametrize("slope", [0, 3])
 def test_noise_without_tracers_is_invalid(slope):
     light = 100 + slope * np.indices((256, 256)).sum(axis=0)

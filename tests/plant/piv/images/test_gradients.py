@@ -1,0 +1,28 @@
+"""The field method's kernels against plain numpy."""
+
+import numpy as np
+import pytest
+
+from photoloop.plant.piv.images import gradients, gradients_reference
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int32, np.float32])
+@pytest.mark.parametrize("shape", [(28, 28), (41, 63), (30, 64), (29, 95)])
+def test_the_filter(dtype, shape):
+    low, high = {np.uint16: (0, 65535), np.int32: (-9999, 9999)}.get(dtype, (0, 255))
+    image = np.random.default_rng(0).uniform(low, high, shape).astype(dtype)
+    offset = np.array([0.3, -0.5])
+    filtered, _ = gradients.band_pass(image, offset)
+    plain = gradients_reference.band_pass(image.astype(float), offset)
+    np.testing.assert_allclose(filtered[:, : plain.shape[1]], plain, atol=1e-6 * high)
+
+
+@pytest.mark.parametrize("tile", [8, 16])
+def test_the_sums(tile):
+    first, second = np.random.default_rng(0).normal(size=(2, 44, 60)).astype(np.float32)
+    sums = np.empty((7, 32 // tile, 48 // tile), np.float32)
+    gradients.tile_sums(first, second, 1.5, np.array([(3, 7), (6, 3)]), tile, sums)
+    products = gradients_reference.products(first[4:42, :54], 1.5 * second[:38, 3:57])
+    used = products[:, 3 : 35 : gradients.ROW_STEP, 3:51]
+    plain = used.reshape(7, 32 // tile, -1, 48 // tile, tile).sum(axis=(2, 4))
+    np.testing.assert_allclose(sums, plain, atol=1e-3)
