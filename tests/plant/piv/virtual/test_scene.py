@@ -64,9 +64,9 @@ def test_the_stage_shakes_and_dust_does_not():
 
 
 def test_a_drift_carries_a_tracer_and_blurs_it():
-    drift = {"plant.drift": [0.2 * 3 / 0.0662, 0]}
+    drift = {"plant.drift": [-0.2 * 3 / 0.0662, 0]}
     centres, variances = one_tracer(2, drift, exposure="10 ms")
-    assert centres[1] - centres[0] == pytest.approx((3, 0), abs=0.02)
+    assert centres[1] - centres[0] == pytest.approx((-3, 0), abs=0.02)
     assert variances[0] == pytest.approx((0.7**2 + 3**2 / 12, 0.7**2), rel=0.03)
 
 
