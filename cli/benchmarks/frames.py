@@ -11,14 +11,13 @@ import numpy as np
 import psutil
 import tifffile
 
-from ...controller.loop.experiment import Experiment
-from ...controller.loop.plant_link import PlantLink
-from ...core import Config, Fault, load_config, open_run
+from ...core import Config, load_config
 from ...core.runs.frames import FRAMES_FOLDER
 from ...drivers.cameras.base import Frame
 from ...plant import open_plant, process
 from ...plant.base import Plant, Reading
 from . import Figure
+from ._experiment import run_on_own_plant
 
 SIDE, RATE_HZ = 640, 100
 STACK_BYTES, STACK_READINGS = 5e9, 2000
@@ -44,16 +43,7 @@ def _run(span_s: int, records: bool) -> tuple[int, int, float]:
     config = load_config("hexagon", _CAMERA | timing | changes | {"piv.path": "unused"})
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        experiment = Experiment(config, folder, connect=lambda: PlantLink(module=__name__))
-        try:
-            experiment.start()
-            while experiment.state == "running":
-                experiment.step()
-        finally:
-            experiment.finish()
-        if experiment.cause:
-            raise Fault(f"the benchmark's run failed: {experiment.cause}")
-        run, whole = open_run(folder), 0
+        run, whole = run_on_own_plant(config, folder, __name__), 0
         for path in sorted((folder / FRAMES_FOLDER).glob("*.tif")):
             with tifffile.TiffFile(path) as stack:
                 for page in stack.pages:

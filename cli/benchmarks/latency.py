@@ -15,17 +15,15 @@ from pathlib import Path
 import numpy as np
 import zmq
 
-from ...controller.loop.experiment import Experiment
-from ...controller.loop.plant_link import PlantLink
-from ...core import Config, Fault, load_config, open_run
+from ...core import Config, load_config
 from ...core.geometry import Floats
-from ...core.system.garbage import collecting_by_hand
 from ...core.system.processes import Child, announce, exit_with_parent
 from ...core.wire.sockets import Socket, connect, listening_privately
 from ...drivers.gates.protocol import FRAME_BYTES
 from ...plant import process
 from ...plant.base import Plant, Reading
 from . import Figure
+from ._experiment import run_on_own_plant
 
 PERIOD_S = 0.001
 _STAMP = struct.Struct("d112x")  # as long as a measurement of ten spots
@@ -58,17 +56,7 @@ def _ours(span_s: float) -> tuple[Floats, float]:
     timing = {"control.period": f"{PERIOD_S} s", "control.duration": f"{span_s} s"}
     config = load_config("decagon", {**timing, "control.clock": "realtime"})
     with tempfile.TemporaryDirectory() as folder:
-        experiment = Experiment(config, Path(folder), connect=lambda: PlantLink(module=__name__))
-        try:
-            with collecting_by_hand():
-                experiment.start()
-                while experiment.state == "running":
-                    experiment.step()
-        finally:
-            experiment.finish()
-        if experiment.cause:
-            raise Fault(f"the benchmark's run failed: {experiment.cause}")
-        samples = open_run(folder).samples
+        samples = run_on_own_plant(config, Path(folder), __name__).samples
     ticks = round(np.ptp(samples["wall_s"]) / PERIOD_S) + 1
     return samples["latency_s"].astype(float), max(0.0, 1 - len(samples) / ticks)
 
