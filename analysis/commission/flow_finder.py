@@ -111,7 +111,7 @@ def strain_evidence(flow: TileFlow) -> float:
     """
     terms = _smooth_terms(flow)
     gained = _solve(flow, terms)[1] - _solve(flow, terms[..., :2])[1]
-    whole = flow.pull**2 / (flow.stiffness[::2] + 0.1 * flow.stiffness.mean())
+    whole = flow.pull**2 / (np.abs(flow.stiffness[::2]) + 0.1 * flow.stiffness.mean())
     return float(gained / whole.mean())
 
 

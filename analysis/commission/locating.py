@@ -23,8 +23,12 @@ SETTLE_S, SETTLE_FRAMES = 0.1, 4
 PULSE = 2.0
 MAX_PULSE_S = 5.0
 INTERVALS = 10
+#: More than the sensor takes, since a flow changes quickly near its centre.
+MOST_TILES = 17_000
 #: A faint flow is measured again until it is this clear, but at most so often.
 CLEAR, MAX_REPEATS = 10.0, 4
+#: Placing a flow's centre takes this many times the pulses that finding it does.
+EXACT = 3
 #: Between the weakest answer where a code says lit and the strongest where it says dark.
 MIN_CONTRAST = 0.25
 #: The χ² of a smooth flow beyond which the light is taken to drive it.
@@ -49,6 +53,10 @@ class Locator(ABC):
     @abstractmethod
     def find(self, count: int, discs: Discs) -> Floats:
         """Light all channels, and return the (column, row) of what answers, strongest first."""
+
+    def locate(self, count: int, discs: Discs) -> Floats:
+        """As `find`, once the light is known to show, and as exactly as is worth while."""
+        return self.find(count, discs)
 
     @abstractmethod
     def _picture(self, lit: Sequence[int], discs: Discs) -> Floats:
@@ -123,7 +131,7 @@ class ByFlow(Locator):
         self._gap = round(frames / self._intervals)
         self._repeats = 1
         self._response = Response(np.ones(self._intervals), 0.0, 0.0)
-        self._tile_px = 1.0
+        self._tiles = np.zeros((1, 1, 2))
 
     def find(self, count: int, discs: Discs) -> Floats:
         pulses = [self._pulse(range(count), discs)]
@@ -132,9 +140,13 @@ class ByFlow(Locator):
                 break
             pulses.append(self._pulse(range(count), discs))
         self._response, self._repeats = response, len(pulses)
-        flow = flow_finder.pooled(pulses).weighted(response.weights)
-        self.seen, self._tile_px = flow_finder.outflow(flow, response.scale_px), flow.tile_px
-        return flow_finder.find_sources(flow, response.scale_px)
+        return self._sources(flow_finder.pooled(pulses))
+
+    def locate(self, count: int, discs: Discs) -> Floats:
+        pulses = [self._pulse(range(count), discs) for _ in range(EXACT * self._repeats)]
+        flow = flow_finder.pooled(pulses)
+        self._response = flow_finder.learn_response(flow)
+        return self._sources(flow)
 
     def stirs(self, count: int, discs: Discs) -> bool:
         """Whether the light drives any flow in view, even with its centre elsewhere."""
@@ -151,9 +163,14 @@ class ByFlow(Locator):
         return flow_finder.outflow(flow.weighted(self._response.weights), self._response.scale_px)
 
     def _heights(self, picture: Floats, centres: Floats) -> Floats:
-        tiles = np.clip(centres // self._tile_px, 0, np.subtract(picture.shape[::-1], 1))
-        columns, rows = tiles.astype(int).T
+        columns = np.abs(self._tiles[0, :, 0] - centres[:, :1]).argmin(axis=1)
+        rows = np.abs(self._tiles[:, 0, 1] - centres[:, 1:]).argmin(axis=1)
         return picture[rows, columns]
+
+    def _sources(self, pulse: TileFlow) -> Floats:
+        flow, scale_px = pulse.weighted(self._response.weights), self._response.scale_px
+        self.seen, self._tiles = flow_finder.outflow(flow, scale_px), flow.centres
+        return flow_finder.find_sources(flow, scale_px)
 
     def _pulse(self, lit: Sequence[int], discs: Discs) -> TileFlow:
         rest = FilmStep([], self._gap * self._intervals, 1)
@@ -162,7 +179,7 @@ class ByFlow(Locator):
 
 
 def _tile_flow(frames: Sequence[CameraFrame]) -> TileFlow:
-    motion = Motion(frames[0].image.shape)
+    motion = Motion(frames[0].image.shape, most_tiles=MOST_TILES)
     prepared = [motion.prepare(frame.image) for frame in frames]
     stiffness, pull = [], []
     for before, after in itertools.pairwise(prepared):

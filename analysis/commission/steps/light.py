@@ -77,7 +77,7 @@ def _map_projector(
 
     def land(dots: Floats, known: Calibration) -> tuple[Floats, Floats]:
         """Those of the dots that were found, and where on the interface."""
-        found = locator.find(len(dots), discs_at(dots, radius_px)) if len(dots) else dots
+        found = locator.locate(len(dots), discs_at(dots, radius_px)) if len(dots) else dots
         places = projector_map.nearest(camera.to_pixels(known.to_interface(dots)), found)
         is_found = np.isfinite(places[:, 0])
         if is_found.sum() < max(MIN_DOTS, len(dots) / 3):
@@ -196,6 +196,9 @@ def _find_beams(step: StepContext, camera: CameraFacts, by_image: ByImage, by_fl
     missing = np.flatnonzero(np.isnan(places[:, 0]))
     if len(missing) == count:
         _fail_unseen(step, by_flow, count, None)
+    if not len(missing):
+        exact = projector_map.nearest(places, locator.locate(count, None))
+        places = np.where(np.isnan(exact), places, exact)
     step.rig.close()
     points_um = camera.to_interface(places)
     step.show(light_figure(camera, locator.seen, points_um))

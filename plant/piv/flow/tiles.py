@@ -21,7 +21,7 @@ LEAST_SIDE_PX, MOST_TILES = 8, 4096
 class Tiles:
     """`counts` of tiles of `side` pixels from `corner` on, both as (column, row)."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], most: int = MOST_TILES) -> None:
         self.shape, room = shape, np.array(shape[::-1]) - 2 * REACH_PX
         if room.min() < LEAST_SIDE_PX:
             raise BadInput(
@@ -29,7 +29,7 @@ class Tiles:
                 f"pixels each way, and these have {shape[1]} x {shape[0]}"
             )
         self.side = LEAST_SIDE_PX
-        while (room // self.side).prod() > MOST_TILES and self.side + LEAST_SIDE_PX <= room.min():
+        while (room // self.side).prod() > most and self.side + LEAST_SIDE_PX <= room.min():
             self.side += LEAST_SIDE_PX
         self.counts = room // self.side
         self.corner = REACH_PX + room % self.side // 2

@@ -9,7 +9,7 @@ from scipy import fft
 
 from ....core.geometry import Bools, Floats
 from ..flow.cells import Cells, Singles
-from ..flow.tiles import REACH_PX, Tiles
+from ..flow.tiles import MOST_TILES, REACH_PX, Tiles
 from .gradients import BORDER_PX, band_pass, tile_sums
 
 #: Frames count as aligned within this, where the gradients are still linear to 0.1 %.
@@ -39,8 +39,10 @@ class Exposure:
 class Motion:
     """Compares frames of one shape. Only the `usable` tiles guide the alignment."""
 
-    def __init__(self, shape: tuple[int, ...], min_correlation: float = 0.3) -> None:
-        self.tiles = Tiles(shape)
+    def __init__(
+        self, shape: tuple[int, ...], min_correlation: float = 0.3, most_tiles: int = MOST_TILES
+    ) -> None:
+        self.tiles = Tiles(shape, most_tiles)
         self.centres = self.tiles.centres
         self.usable: Bools = np.ones(self.centres.shape[:2], bool)
         self._min_correlation, self._correlation = min_correlation, 1.0
