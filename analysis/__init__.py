@@ -6,6 +6,8 @@ from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .closed_loop import simulate
+    from .commission.picture import measure_picture
+    from .commission.procedure import Commissioning
     from .fit.energies import EnergyFit, fit_energies
     from .fit.run import RunFit, fit_run
     from .fit.tensions import Tensions, read_tensions
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Commissioning",
     "EnergyFit",
     "RunFit",
     "Tensions",
@@ -24,6 +27,7 @@ __all__ = [
     "fingerprint",
     "fit_energies",
     "fit_run",
+    "measure_picture",
     "point_response",
     "read_tensions",
     "simulate",
@@ -34,6 +38,8 @@ __getattr__ = lazy_names(
     __name__,
     {
         ".closed_loop": ["simulate"],
+        ".commission.picture": ["measure_picture"],
+        ".commission.procedure": ["Commissioning"],
         ".fit.energies": ["EnergyFit", "fit_energies"],
         ".fit.run": ["RunFit", "fit_run"],
         ".fit.tensions": ["Tensions", "read_tensions"],

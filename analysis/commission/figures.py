@@ -81,12 +81,11 @@ def light_figure(
 
 
 @styled
-def dark_figure(time_s: Floats, velocities_um_s: Floats, drifts_um_s: Floats) -> Figure:
+def dark_figure(time_s: Floats, velocities_um_s: Floats, path_um: Floats) -> Figure:
     figure = Figure((PAGE, 2.4))
     noise, drift = figure.subplots(1, 2)
     noise.plot(time_s, velocities_um_s, linewidth=0.6)
     noise.set(title="Each spot's reading", xlabel="time (s)", ylabel="velocity (µm/s)")
-    path_um = np.cumsum(drifts_um_s * np.gradient(time_s)[:, None], axis=0)
     drift.plot(time_s, path_um, linewidth=0.8, label=["x", "y"])
     drift.set(title="Drift and shake of the picture", xlabel="time (s)", ylabel="shift (µm)")
     drift.legend()

@@ -18,6 +18,8 @@ SCALES_PX = (12.0, 24.0, 48.0)
 SIGNIFICANCE = 5.0
 #: and has this share of the strongest one's height.
 FAINTEST = 0.3
+#: A tile whose squared misfit is this many times the median counts half.
+OUTLIER = 6.0
 
 
 class TileFlow(NamedTuple):
@@ -98,10 +100,14 @@ def find_sources(flow: TileFlow, scale_px: float) -> Floats:
     centres = flow.centres[is_peak][np.argsort(-clarity[is_peak])][:100]
     if not len(centres):
         return centres
-    centres, _ = _fit_sources(flow, centres, scale_px, 2)
-    cores_px = scale_px * np.array([0.35, 0.5, 0.7, 1, 1.4])
-    core_px = min(cores_px, key=lambda core: _fit_sources(flow, centres, core, 0)[1])
-    return _fit_sources(flow, centres, core_px, 4)[0]
+    centres = _fit_centres(flow, centres, 1.2 * scale_px, 2)
+
+    def explained(radius_px: float) -> float:
+        terms = [_source_terms(flow, centres, radius_px)[0], _smooth_terms(flow)]
+        return _solve(flow, np.concatenate(terms, axis=-1))[1]
+
+    radius_px = max(scale_px * np.array([0.6, 0.9, 1.25, 1.7]), key=explained)
+    return _fit_centres(flow, centres, radius_px, 4)
 
 
 def strain_evidence(flow: TileFlow) -> float:
@@ -121,29 +127,38 @@ def _clarity(outflows: Floats) -> Floats:
     return (outflows - middle) / max(middle - low, 1e-30)
 
 
-def _fit_sources(
-    flow: TileFlow, centres: Floats, core_px: float, rounds: int
-) -> tuple[Floats, float]:
-    """Gauss and Newton's fit of all sources at once. Returns their centres and the misfit."""
-    count, smooth = len(centres), _smooth_terms(flow)
-    places = flow.centres.reshape(-1, 2).T[..., None]
-    for left in range(rounds, -1, -1):
-        offsets = places - centres.T[:, None]
-        squares = (offsets**2).sum(axis=0) + 1e-3
-        core = np.exp(-squares / (2 * core_px**2))
-        profile = (1 - core) / squares
-        terms = [offsets * profile, smooth]
-        if left:  # how the flow changes as each source moves, along x and along y
-            slope = (core / core_px**2 - 2 * profile) / squares
-            terms += [
-                -offsets * slope * offsets[n] - profile * np.eye(2)[:, n, None, None]
-                for n in (0, 1)
-            ]
-        amplitudes, explained = _solve(flow, np.concatenate(terms, axis=-1))
-        if left:
-            shifts = amplitudes[-2 * count :].reshape(2, count) / amplitudes[:count]
-            centres = centres + np.clip(shifts.T, -core_px / 2, core_px / 2)
-    return centres, -explained
+def _fit_centres(flow: TileFlow, centres: Floats, radius_px: float, rounds: int) -> Floats:
+    """Gauss and Newton's fit of all sources at once."""
+    count, smooth, (xx, xy, yy) = len(centres), _smooth_terms(flow), flow.stiffness
+    # A bright tracer wanders as far as a faint one, so it must not count for much more.
+    texture = np.maximum(xx + yy, 0) / np.abs(xx + yy).mean()
+    weights = evenly = 1 / (1 + texture)
+    for _ in range(rounds):
+        sources, *moves = _source_terms(flow, centres, radius_px)
+        terms = np.concatenate([sources, smooth, *moves], axis=-1)
+        weighted = TileFlow(flow.centres, flow.stiffness * weights, flow.pull * weights)
+        amplitudes, _ = _solve(weighted, terms)
+        shifts = amplitudes[-2 * count :].reshape(2, count) / amplitudes[:count]
+        centres = centres + np.clip(shifts.T, -radius_px / 3, radius_px / 3)
+        # Dust stands still, and beside a source it would outweigh all else.
+        u, v = (terms @ amplitudes).reshape(flow.pull.shape)
+        left = flow.pull - [xx * u + xy * v, xy * u + yy * v]
+        misses = (left**2).sum(axis=0) / (texture + 0.2) * evenly
+        weights = evenly / (1 + misses / (OUTLIER * np.median(misses[texture > 0.5]) + 1e-30))
+    return centres
+
+
+def _source_terms(flow: TileFlow, centres: Floats, radius_px: float) -> list[Floats]:
+    """Each of shape (2, tiles, sources): their flows, and how these change as they move along x
+    and along y. A flow grows up to `radius_px`, and then falls as 1 / r.
+    """
+    offsets = (flow.centres.reshape(-1, 2).T[..., None] - centres.T[:, None]) / radius_px
+    squares = offsets[0] ** 2 + offsets[1] ** 2
+    bend = 1 + squares * squares * squares
+    profile = 1 / np.cbrt(bend)
+    slope = 2 * squares**2 * profile / bend
+    moves = [offsets * slope * offsets[n] - profile * np.eye(2)[:, n, None, None] for n in (0, 1)]
+    return [offsets * profile, *(move / radius_px for move in moves)]
 
 
 def _smooth_terms(flow: TileFlow) -> Floats:

@@ -1,6 +1,6 @@
 """How each spot answers its light, without a model of the surfactant.
 
-Every spot plays the same pulses, each a little later than the one before, and all of it twice.
+Every spot plays the same pulses, though not at the same time, and all of it twice or more.
 Each spot is a source whose flow falls as 1 / r, so the readings tell them apart.
 """
 
@@ -30,10 +30,13 @@ ONSET = 4.0
 
 
 def pulse_schedule(config: Config, pulses: tuple[float, ...], rounds: int) -> dict[str, Any]:
-    """The changes that make a run play the pulses."""
+    """The changes that make a run play the pulses: one spot by spot, many as a checkerboard."""
     period, spots = config.control.longest_period, config.spots
     ends = np.cumsum([0, *(max(2, round(time / period)) for time in pulses)])
-    starts = LEAD + np.round(np.arange(spots.count) * STAGGER / period / max(spots.count - 1, 1))
+    groups = spots.count if pulses == ONE_PULSE else min(spots.count, 2)
+    starts = LEAD + np.round(
+        np.arange(spots.count) % groups * STAGGER / period / max(groups - 1, 1)
+    )
     moments = np.unique([0, *np.add.outer(starts, ends).ravel()])
     is_lit = np.searchsorted(ends, moments[:-1, None] - starts, "right") % 2 == 1
     is_lit &= moments[:-1, None] - starts < ends[-1]
@@ -88,7 +91,10 @@ class SpotResponses:
         others = (means.sum(axis=0) - means) / (len(means) - 1)
         power = max(float(np.mean(others * means)), 1e-300)
         template = others if like is None else np.broadcast_to(means.mean(axis=0), own.shape[1:])
-        noise = np.sqrt(own.var(axis=1, ddof=1).mean(axis=-1))
+        # The first round starts from rest, and so differs from the others at all spots alike.
+        spots = len(own)
+        scatter = (own - own.mean(axis=0)) * math.sqrt(spots / (spots - 1)) if spots > 1 else own
+        noise = np.sqrt(scatter.var(axis=1, ddof=1).mean(axis=-1))
         errors = noise * np.sqrt(np.mean(template**2) / template.size) / power
         return (own * template).mean(axis=(1, 2)) / power, errors
 

@@ -12,6 +12,8 @@ from ..loop.plant_link import PlantLink
 
 #: Of a camera that has been asked for a frame, beyond a few of its periods.
 SILENCE_S = 5.0
+#: The virtual rig rebuilds its grid for new discs.
+VIRTUAL_SILENCE_S = 30.0
 LIVE_INTERVAL_S = 0.04
 #: The live picture goes on for so long after a viewer last asked.
 VIEWER_PATIENCE_S = 1.0
@@ -30,7 +32,8 @@ class LookCamera:
         #: Frames that have been asked for, and have not yet come.
         self.due = 0
         self.notices = link.set_up(config, None, cancelled)
-        self._cancelled, self._timeout_s = cancelled, config.control.timeout_s
+        self._cancelled = cancelled
+        self._timeout_s = config.control.timeout_s or VIRTUAL_SILENCE_S * config.is_simulated
         self._newest: CameraFrame | None = None
         self._film: dict[int, CameraFrame] = {}
         self._ticket = self._filmed = self._keep = 0

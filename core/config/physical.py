@@ -23,7 +23,15 @@ _KINDS: dict[Kind, tuple[Any, str, int, int]] = {
     "strength": (section.Strength, "um^2/s", 2, -1),
 }
 #: These belong to the surfactant's own pace, and follow it. `directions` have no length.
-_RELATIVE = ("desorption_b", "back_rate", "max_step", "first_step", "resolution", "directions")
+_RELATIVE = (
+    "desorption_b",
+    "back_rate",
+    "margin",
+    "max_step",
+    "first_step",
+    "resolution",
+    "directions",
+)
 
 _Writer = Callable[[float, Kind], str]
 

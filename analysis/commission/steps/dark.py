@@ -26,15 +26,18 @@ def measure(step: StepContext) -> None:
     invalid = f"{1 - is_valid.mean():.0%} of the readings are invalid"
     if 1 - is_valid.mean() > INVALID[1] or is_valid.sum() < 10:
         raise StepFailed(f"{invalid}; check the lamp, the focus, and the camera's cable")
-    velocities, drifts = run.velocities[is_valid] * unit, run.drift[is_valid] * unit
-    step.show(dark_figure(run.time[is_valid] * config.scales.time_s, velocities, drifts))
+    velocities, time_s = run.velocities[is_valid] * unit, run.time[is_valid] * config.scales.time_s
+    spans_s = np.diff(time_s, prepend=time_s[0] - step.frame_interval_s)
+    path_um = np.cumsum(run.drift[is_valid] * unit * spans_s[:, None], axis=0)
+    step.show(dark_figure(time_s, velocities, path_um))
     noise = float(np.sqrt(velocities.var(axis=0, ddof=1).mean()))
     # Rules compare the spots, so what all readings share does them no harm.
     own = float(np.sqrt(velocities.var(axis=1, ddof=1).mean())) if config.spots.count > 1 else noise
     claimed = float(np.sqrt(np.mean(run.uncertainties[is_valid] ** 2))) * unit
-    drift, misfit = drifts.mean(axis=0), float(np.median(run.misfit[is_valid]))
-    # A shaken stage comes back, so each of its positions enters two readings.
-    shake_um = float(np.sqrt(drifts.var(axis=0).mean() / 2)) * step.frame_interval_s
+    misfit = float(np.median(run.misfit[is_valid]))
+    # A shaken stage comes back, so a line through its path shows the drift far better than a mean.
+    drift = np.polyfit(time_s, path_um, 1)[0]
+    shake_um = float(np.sqrt((path_um - np.outer(time_s, drift)).var(axis=0).mean()))
     step.result.values |= {
         "noise_um_s": noise,
         "own_noise_um_s": own,

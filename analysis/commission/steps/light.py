@@ -97,6 +97,9 @@ def _map_projector(
     misses_um = checks_um - calibration.to_interface(between)
     spots_um = step.config.spots.layout.positions * step.unit_um
     step.show(light_figure(camera, seen, spots_um, (calibration, mirrors), (checks_um, misses_um)))
+    # Having served as a check, those dots make the map better still.
+    both = np.vstack([points_um, checks_um]), np.vstack([dots, between])
+    calibration = projector_map.best_fit(*both, pixel_um)
     _describe_map(step, locator, calibration, pixel_um)
     _judge_check(step, np.hypot(*misses_um.T), pixel_um, width_um)
     reach_px = 2 * width_um * calibration.pixels_per_um
@@ -177,7 +180,7 @@ def _judge_check(step: StepContext, misses_um: Floats, pixel_um: float, width_um
     miss_um = float(np.sqrt(np.mean(misses_um**2)))
     step.result.values["check_rms_px"] = miss_um / pixel_um
     step.say(
-        f"At {len(misses_um)} dots that were not fitted, the map misses by "
+        f"Before {len(misses_um)} of them were fitted, the map missed those by "
         f"{miss_um / pixel_um:.2f} camera px rms, and by {misses_um.max() / pixel_um:.2f} at worst."
     )
     advice = (

@@ -50,6 +50,7 @@ class Scene:
         self._exposure = config.piv.exposure or self._settings.exposure
         self._lit, self._has_flowed = np.zeros(config.spots.count, bool), False
         self._number = -1
+        self._simulation.velocity_at([0.0, 0.0])  # compiled now, and not with the light on
         corners = np.array([(0, 0), (0, 1), (1, 0), (1, 1)]) * self.shape[::-1]
         needed = 2 * np.abs(self._view.to_interface(corners)).max()
         if config.piv.method == "field" and needed > config.plant.side * 1.02:

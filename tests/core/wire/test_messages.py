@@ -33,6 +33,15 @@ PLANT_MESSAGES = [
     messages.FramesKept(600, 2, "frames", "the disk does not keep up"),
     messages.Measurement(8, 0.08, [1e-3, -2e-3], [0.5, 0.25], 7, True, 12.5),
     PICTURE,
+    messages.OpenCamera({"version": 1}),
+    messages.Grab(3, 30, 2),
+    messages.PlaceDiscs([(10.5, 20.0, 4.0)]),
+    messages.SetExposure(0.002),
+    messages.CameraFacts(
+        *("model", (640, 480), (8, 16, 1280, 960), (2, 2), 4095.0, 0.002),
+        *([[0.25, 0.0], [0.0, -0.25]], [319.5, 239.5], (1024, 768), "a refusal"),
+    ),
+    messages.CameraFrame(1, 2, "<u2", b"\1\0\2\0", 0.5, 50, 3, 5),
 ]
 BODIES = [
     requests.Ask(),
@@ -47,6 +56,11 @@ BODIES = [
     requests.Change({"control.dwell": 0.25}),
     requests.Note("text"),
     requests.Release(),
+    requests.OpenLook({"version": 1}),
+    requests.Shine([1], [(10.5, 20.0, 4.0)], 5.0),
+    requests.Film([requests.FilmStep([1], 30, 2)], [(10.5, 20.0, 4.0)]),
+    requests.Expose(0.002),
+    requests.AskFrame((50, 0.5), 2),
 ]
 EXPECTED = {
     **{message.__struct_config__.tag: message for message in PLANT_MESSAGES},
