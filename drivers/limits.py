@@ -62,10 +62,10 @@ def require_capacity(gate: Gate, config: Config) -> None:
         )
 
 
-def require_drawable(config: Config, is_projector: bool = False) -> None:
+def require_drawable(config: Config, is_projector: bool | None = None) -> None:
     """Fixed beams switch equal spots on and off, and no more. A projector has one wavelength.
 
-    Whether a serial port has a projector's bridge behind it shows only once it is open.
+    Until the gate is open, the configuration says whether it `is_projector`.
     """
     light, demands = config.light, config.spots.demands
     if light.gate == "emulated":
@@ -75,11 +75,13 @@ def require_drawable(config: Config, is_projector: bool = False) -> None:
             f'light.dmd.calibration: the gate "{light.gate}" needs one; '
             "photoloop commission measures it"
         )
+    if is_projector is None:
+        is_projector = light.gate in PROJECTORS or bool(light.dmd.own_bridge)
     if min(light.dmd.levels or [1]) < 1:
         demands["strengths"] = "light.dmd.levels"
     for feature, key in demands.items():
         can_be_drawn = feature != "second wavelength"
-        if not (can_be_drawn and (is_projector or light.gate in PROJECTORS)):
+        if not (can_be_drawn and is_projector):
             raise BadInput(
                 f'{key} asks for {feature}, which the gate "{light.gate}" cannot give; '
                 f'only "emulated" can{", or a projector" * can_be_drawn}'

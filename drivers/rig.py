@@ -51,8 +51,8 @@ class Rig:
         self._slow_s = limits.slow_s(config)
         self._slow_trips_s: list[float] = []
         self._by_hand = by_hand
-        if not by_hand:  # a serial port may yet turn out to have a projector behind it
-            limits.require_drawable(config, is_projector=config.light.gate == "serial")
+        if not by_hand:
+            limits.require_drawable(config)
         self._custody = Custody(config, owner, self.notices)
         enlist(self._custody)
         try:

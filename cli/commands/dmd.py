@@ -9,8 +9,8 @@ A run with light.gate = "dmd" starts the bridge by itself, and `photoloop commis
 By hand: light the dots at a low power, and find each on the interface. The two largest tell the
 corners apart. Leave x and y empty for a dot that you cannot see.
 
-For a bridge that you start yourself, set light.gate = "serial" and give its port. It stays black
-between runs and while its port is lost. Ctrl-C ends it, as does Escape in its window.
+For a bridge that you start yourself, set light.gate = "serial", its port, and light.dmd.own_bridge.
+It stays black between runs and while its port is lost. Ctrl-C or Escape in its window ends it.
 """
 
 import argparse

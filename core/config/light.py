@@ -29,6 +29,9 @@ class Dmd(Section):
     screen: Label | None = Field(
         None, description="name or number of the DMD's display; by default the one extra screen"
     )
+    own_bridge: bool | None = Field(
+        None, description="light.port leads to `photoloop dmd`, which can draw more than discs"
+    )
     levels: tuple[Annotated[Number, Field(gt=0, le=1)], ...] | None = Field(
         None, description="share of each spot's mirrors that is used, to even out the spots"
     )

@@ -41,7 +41,7 @@ class Marks(pg.GraphicsObject):  # type: ignore[misc]
         if not np.array_equal(layout.positions, self.positions):
             offsets = layout.positions[:, None] - layout.positions
             gaps = np.hypot(offsets[..., 0], offsets[..., 1]) + np.diag([np.inf] * len(layout))
-            self._gap = float(np.median(gaps.min(axis=1)))
+            self._gap = float(np.median(gaps.min(axis=1))) if len(layout) else math.inf
         self.positions, self.directions = layout.positions, layout.directions
 
     def spot_at(self, point: QPointF) -> int | None:

@@ -15,6 +15,7 @@ from ....core.config import Config
 from ....core.errors import BadInput
 from ....core.geometry import Floats, Layout
 from ....core.system.files import whole
+from ....core.wire.messages import CameraFacts
 from ....core.wire.requests import LookStatus
 from ... import theme
 from ...dialogs import banner_of, choose_file
@@ -49,22 +50,25 @@ class CameraPanel(theme.Card):
         self.body.addWidget(view, 1)
         self.body.addLayout(tools)
         self.body.addWidget(self.hint)
-        self._matrix, self._offset = np.eye(2), np.zeros(2)
+        self._camera: CameraFacts | None = None
         self._drawn: tuple[object, ...] = ()
         view.dragged.connect(self._drag)
         view.dropped.connect(self._drop)
 
-    def show_look(self, look: LookStatus, config: Config) -> None:
+    def show_look(self, look: LookStatus, config: Config | None) -> None:
         """Put the spots and the reach where this camera sees them."""
         drawn = (look.camera, look.mirrors, id(config))
         if drawn == self._drawn or self.view.is_dragging:
             return
         self._drawn, camera = drawn, look.camera
-        self._matrix, self._offset = np.array(camera.matrix_px_per_um), np.array(camera.offset_px)
-        self._place(self._to_pixels(config.spots.layout.positions * config.scales.length_m * 1e6))
-        self.view.marks.length_unit = Unit(abs(np.linalg.det(self._matrix)) ** -0.5, "µm")
-        reach = _reach_um(config, look.mirrors)
-        path = QPainterPath() if reach is None else pg.arrayToQPath(*self._to_pixels(reach).T)
+        self._camera = camera
+        spots_um = np.zeros((0, 2))
+        if config:
+            spots_um = config.spots.layout.positions * config.scales.length_m * 1e6
+        self._place(camera.to_pixels(spots_um))
+        self.view.marks.length_unit = Unit(1 / camera.pixels_per_um, "µm")
+        reach = _reach_um(config, look.mirrors) if config else None
+        path = QPainterPath() if reach is None else pg.arrayToQPath(*camera.to_pixels(reach).T)
         self.view.outlines.setPath(path)
         if not look.mirrors:
             about = "Drag each ring to where its beam lands, or let step 2 find them."
@@ -88,8 +92,8 @@ class CameraPanel(theme.Card):
         for tool in self._tools:
             tool.setEnabled(raw is not None)
         text = "" if raw is None else f"{raw.shape[1]} × {raw.shape[0]} px"
-        if raw is not None and pixel:
-            x, y = self._to_interface(*pixel)
+        if raw is not None and pixel and self._camera:
+            x, y = self._camera.to_interface(pixel)
             value = raw[pixel[1], pixel[0]]
             text = f"column {pixel[0]}, row {pixel[1]}: {value:g}   ·   x {x:.1f}, y {y:.1f} µm"
         self.read_out.setText(text)
@@ -102,19 +106,14 @@ class CameraPanel(theme.Card):
         self.view.marks.place(Layout(pixels, np.zeros_like(pixels)))
         self.view.marks.update()
 
-    def _to_pixels(self, points_um: Floats) -> Floats:
-        return points_um @ self._matrix.T + self._offset
-
-    def _to_interface(self, column: float, row: float) -> list[float]:
-        return np.linalg.solve(self._matrix, np.subtract((column, row), self._offset)).tolist()
-
     def _drag(self, spot: int, column: float, row: float) -> None:
         pixels = self.view.marks.positions.copy()
         pixels[spot] = column, row
         self._place(pixels)
 
     def _drop(self, spot: int, column: float, row: float) -> None:
-        self.spot_moved.emit(spot, *self._to_interface(column, row))
+        if self._camera:
+            self.spot_moved.emit(spot, *self._camera.to_interface((column, row)).tolist())
 
     def _choose_snapshot(self) -> None:
         """Of the frame that is on the screen now, with all its bits."""

@@ -114,8 +114,7 @@ class RigPage(QWidget):
     def _show_look(self, status: Status) -> None:
         look, config = status.look, self.config
         assert look is not None
-        if config:
-            self.camera.show_look(look, config)
+        self.camera.show_look(look, config)
         is_placed = config and (
             not look.mirrors or config.light.dmd.calibration or config.light.port
         )

@@ -102,7 +102,9 @@ def test_the_command_goes_black_on_silence_and_serves_the_next_run(
     rig.close()
     assert not screen.pixels().any()
 
-    rig = open_rig({"spots.polygon": 3}, port=port)
+    rig = open_rig(
+        {"spots.polygon": 3, "spots.strength": [1, 1, 2]}, port=port, dmd={"own_bridge": True}
+    )
     rig.arm()
     rig.show(0b100)
     assert shows(screen, expected_picture(load_config({"spots": {"polygon": 3}}), 0b100))

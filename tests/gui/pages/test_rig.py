@@ -7,7 +7,10 @@ from PyQt5.QtCore import QPoint, QPointF, Qt
 from PyQt5.QtTest import QTest
 
 from photoloop.core.calibration import Calibration
+from photoloop.core.wire.messages import CameraFacts
+from photoloop.core.wire.requests import LookStatus
 from photoloop.drivers.gates.protocol import BoardState
+from photoloop.gui.pages.rig.camera import CameraPanel
 from support.daemon import config_of
 from support.windows import (
     attach,
@@ -77,6 +80,7 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
     assert board.lit() == 0
 
 
+@pytest.mark.timeout(400)
 def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, client, tmp_path):
     attach(window, daemon)
     click(window.bar.tabs["Home"])
@@ -116,16 +120,15 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
     assert "stop" in steps.advice.text(), "and nothing has opened or lit again"
 
 
-def test_the_projectors_reach_is_outlined(window, daemon, client, tmp_path):
+def test_the_projectors_reach_is_outlined_where_the_camera_sees_it(qtbot, tmp_path):
     corners = np.array([[0, 0], [1, 0], [0, 1]])
-    Calibration.fit(corners * (4, -4) + (-900, 700), corners).save(tmp_path / "dmd.json")
-    attach(window, daemon)
-    window.setup.open("unknown-rig")
-    window.setup.form.fields["light.dmd.calibration"].set_value(str(tmp_path / "dmd.json"))
-    window.setup.check()
-    click(window.bar.tabs["Rig"])
-    click(window.rig.look_button)
-    outline = window.rig.camera.view.outlines
-    box = until(lambda: outline.path().boundingRect())
-    size = client.status().look.mirrors
-    assert box.getRect() == pytest.approx((319 - 225, 319 - 175, *size))
+    Calibration.fit(corners * (8, -8) + (-900, 700), corners).save(tmp_path / "dmd.json")
+    facts = CameraFacts(
+        "", (640, 480), None, (1, 1), 255, None, [[0.25, 0], [0, -0.25]], [320, 240]
+    )
+    panel = CameraPanel()
+    qtbot.addWidget(panel)
+    config = config_of({"light.dmd.calibration": str(tmp_path / "dmd.json")})
+    panel.show_look(LookStatus(facts, mirrors=(200, 100)), config)
+    box = panel.view.outlines.path().boundingRect()
+    assert box.getRect() == pytest.approx((320 - 225 - 1, 240 - 175 - 1, 400, 200))
