@@ -93,7 +93,7 @@ def _stand_in(config: Config, sensors: Sensing) -> Config | None:
             "plant.kind": "piv",
             "plant.boundary": "unbounded",
             "plant.side": max(max(rows, columns) * coordinates.pixel_size(camera), 24.0),
-            "plant.spacing": max(settings["plant"]["spacing"], min(0.8 * config.spots.width, 2)),
+            "plant.spacing": max(settings["plant"]["spacing"], 0.8 * config.spots.width),
         }
     stand_in = load_config(settings, changes)
     is_small = stand_in.plant.cells <= MOST_CELLS and sensors.period * MOST_SAMPLES > DURATION

@@ -9,10 +9,11 @@ from ...core.config.section import Mistake
 from ...core.errors import BadInput
 from ...drivers import limits
 from ...plant.simulation.light import NARROW
+from ..twin.settings import coarsest_spacing
 from .sensors import Sensing
 
-#: The cloud of B reaches about one unit of length beyond a lit spot, and has faded at three.
-COARSEST_SPACING, LEAST_MARGIN = 0.5, 3.0
+#: The cloud of B around a lit spot has faded at this distance.
+LEAST_MARGIN = 3.0
 
 
 def closest_pair(config: Config) -> tuple[float, int, int] | None:
@@ -46,13 +47,14 @@ def layout_warnings(config: Config, sensing: Sensing) -> Iterator[Mistake]:
 
 def _grid_warnings(config: Config) -> Iterator[Mistake]:
     spots, plant = config.spots, config.plant
+    coarsest = coarsest_spacing(spots)
     if spots.width == 0:
         message = "is 0, and a one-cell spot's flow depends on the grid; give it a width"
         yield Mistake("spots.width", message)
     elif spots.width < NARROW * plant.spacing:
         message = f"is too coarse for spots.width; lower it to {spots.width:.3g}"
         yield Mistake("plant.spacing", message)
-    elif plant.spacing > 1.001 * (coarsest := max(COARSEST_SPACING, spots.width)):
+    elif plant.spacing > 1.001 * coarsest:
         message = f"is too coarse for the cloud of B around a spot; lower it to {coarsest:.3g}"
         yield Mistake("plant.spacing", message)
     margin = plant.side / 2 - spots.reach

@@ -12,6 +12,7 @@ from ...core.config.physical import with_unit
 from ...core.errors import BadInput
 from ...plant.piv import coordinates
 from ...plant.piv.virtual.setup import frame_shape
+from ..twin.settings import coarsest_spacing
 from .sensors import most_seeding, predicted_noise, sampling_period, uncalibrated
 
 ENLARGEMENTS = (1.5, 2, 3, 4, 6, 8, 10, 15, 20)
@@ -23,8 +24,6 @@ STRONG_LIGHT = 10.0
 FEW_FRAMES, ENOUGH_FRAMES = 12, 16
 #: A delay of more than this share of a cycle is too long to make up for.
 LONG_DELAY = 0.13
-#: The widest cell of a simulation that the advice leads to.
-COARSEST_SPACING = 2.0
 
 
 class Remedy(NamedTuple):
@@ -202,7 +201,8 @@ def _layout(config: Config, strength: int, size: float) -> Remedy:
         }
         changes |= {key: _times(size, points) for key, points in lists.items() if points}
         if config.is_simulated:
-            spacing = min(size * plant.spacing, max(plant.spacing, COARSEST_SPACING))
+            larger = spots.model_copy(update={"width": size * spots.width})
+            spacing = min(size * plant.spacing, 0.8 * coarsest_spacing(larger))
             changes |= {"plant.side": _times(size, plant.side), "plant.spacing": _times(1, spacing)}
     for key in ("strength", "back_strength") if remedy.words else ():
         if np.any(given := getattr(spots, key)):

@@ -1,4 +1,4 @@
-"""Name the pattern that the light settles into. docs/analysis.md gives the definitions."""
+"""Name the pattern that the light settles into. docs/guides/analysis.md has the definitions."""
 
 from typing import Literal, NamedTuple
 
