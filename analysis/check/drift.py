@@ -88,6 +88,9 @@ def _stand_in(config: Config, sensors: Sensing) -> Config | None:
         kept = "method", "pixel_size", "glare_radius", "masks", "frame_gap", "average", "virtual"
         settings["piv"] = {key: piv[key] for key in kept} | {"source": "virtual"}
         changes |= {
+            "piv.virtual.hidden_world": None,
+            "piv.virtual.beam_blocked": False,
+            "piv.virtual.inert_surfactant": False,
             "piv.virtual.frame_px": [columns, rows],
             "piv.exposure": camera.piv.exposure if camera.piv.virtual.exposure else None,
             "plant.kind": "piv",

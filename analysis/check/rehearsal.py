@@ -85,7 +85,8 @@ class Trial:
             "control.smoothing": control.smoothing,
             "control.hysteresis": control.hysteresis / self.scale,
         }
-        if config.is_simulated and config.plant.kind == "piv" and self._on_own_grid:
+        is_known = config.is_simulated and not config.piv.virtual.hidden_world
+        if is_known and config.plant.kind == "piv" and self._on_own_grid:
             # The virtual camera brings its own noise and delay.
             data = config.to_dict()
             changes |= {"plant": data["plant"], "piv": data["piv"], "plant.method": "semi-implicit"}

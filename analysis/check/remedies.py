@@ -12,6 +12,7 @@ from ...core.config.physical import with_unit
 from ...core.errors import BadInput
 from ...plant.piv import coordinates
 from ...plant.piv.virtual.setup import frame_shape
+from ..delays import stated_delays
 from ..twin.settings import coarsest_spacing
 from .sensors import most_seeding, predicted_noise, sampling_period, uncalibrated
 
@@ -104,12 +105,10 @@ def _timing(config: Config, cycle: float) -> Remedy:
             changes["piv.exposure"] = with_unit(0.8 * period, "time", scales, 2)
         remedy = Remedy((f"take {rate_hz:g} readings a second",), changes)
     plant, piv = config.plant, config.piv
-    delays = {"plant.delay": plant.delay, "plant.light_delay": plant.light_delay}
-    delays = delays if config.is_simulated else {"piv.latency": piv.latency}
+    delays = stated_delays(config)
     if sum(delays.values()) > LONG_DELAY * cycle:
-        long = [key for key, delay in delays.items() if delay]
-        shorter = [with_unit(period, "time", scales, 3), 0]
-        changes = dict(zip(long, shorter, strict=False))
+        shorter = [with_unit(period, "time", scales, 3), 0, 0]
+        changes = dict(zip(delays, shorter, strict=False))
         remedy = remedy.then(Remedy((f"shorten the delay to {shorter[0]}",), changes))
     if plant.kind == "piv" and piv.delay_frames * period > LONG_DELAY * cycle:
         spans = [f"piv.{key}" for key in ("frame_gap", "average") if getattr(piv, key) > 1]

@@ -11,6 +11,7 @@ from ...core.errors import BadInput
 from ...plant import open_plant
 from ...plant.piv import coordinates
 from ...plant.piv.virtual.noise import noise_covariance
+from ..delays import stated_delay, stated_delays
 from ..twin.plant import SensorModel
 
 #: Assumed for a real camera: the error of one correlation of 32 pixels, and a tracer that is a
@@ -55,17 +56,11 @@ def frames_of(config: Config) -> tuple[int, int] | None:
 
 
 def sensing(config: Config) -> Sensing:
-    control, plant, piv = config.control, config.plant, config.piv
+    plant, piv = config.plant, config.piv
     has_piv, is_real = plant.kind == "piv", not config.is_simulated
     period = sampling_period(config)
-    delays = {}
-    if has_piv:
-        delays["piv.frame_gap and piv.average"] = piv.delay_frames * period
-    if is_real:
-        delays["piv.latency"] = piv.latency
-    else:
-        delays["plant.delay"] = control.whole_samples(plant.delay)
-        delays["plant.light_delay"] = control.whole_samples(plant.light_delay)
+    frames = piv.delay_frames * period * has_piv
+    delays = ({"piv.frame_gap and piv.average": frames} if frames else {}) | stated_delays(config)
     pixel_size = coordinates.pixel_size(config) if piv.pixel_size or piv.calibration else None
     noise: float | None
     if config.senses_field and not is_real:
@@ -79,10 +74,8 @@ def sensing(config: Config) -> Sensing:
         origin = "a guess; give what you measure in the dark as plant.noise"
         if config.senses_field:
             origin = f"for the tracers of [piv.virtual], {origin}"
-    beyond = sum(delay for keys, delay in delays.items() if "frame_gap" not in keys)
     drift = math.hypot(*plant.drift) if has_piv and not config.senses_field else 0.0
-    model = SensorModel(noise or 0.0, beyond, frames_of(config), drift)
-    delays = {keys: delay for keys, delay in delays.items() if delay}
+    model = SensorModel(noise or 0.0, stated_delay(config), frames_of(config), drift)
     return Sensing(period, delays, noise, origin, pixel_size, _pair_interval(config), model)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.config import Config
 from ...core.errors import BadInput
 from ...core.text import suggest
+from ..delays import stated_delay
 
 DESORPTION, STRENGTH, EACH_STRENGTH = (
     "interface.desorption_a",
@@ -95,13 +96,6 @@ def parameters(config: Config, free: tuple[str, ...], period_s: float) -> list[P
     if has_camera or DELAY in free:
         found.append(Parameter(DELAY, delay_s, "s", earliest, LATEST, LATEST, period_s))
     return found
-
-
-def stated_delay(config: Config) -> float:
-    """From a command to the light, and from a frame to its reading."""
-    if not config.is_simulated:
-        return config.piv.latency
-    return sum(map(config.control.whole_samples, (config.plant.delay, config.plant.light_delay)))
 
 
 def balanced(values: dict[str, float], count: int) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The part of a run that is fitted, and what a model with other values would have read in it."""
 
+import dataclasses
 import functools
 import math
 from typing import Any
@@ -12,11 +13,12 @@ from ...core.config.physical import in_physical_units
 from ...core.errors import BadInput
 from ...core.geometry import Floats, Layout
 from ...core.runs.reader import Run
+from ..delays import stated_delay
 from ..measures.analysis import between
 from ..retrace import relayouts
 from ..twin.flow import OnGrid, SeparateSpots, Velocities, sensors, spots_are_separate
 from ..twin.settings import model_settings
-from .parameters import DELAY, GAIN, changes, stated_delay
+from .parameters import DELAY, GAIN, changes
 
 LEAST_SAMPLES = 20
 #: More data would add time and no accuracy, since the systematic errors are larger by then.
@@ -131,11 +133,11 @@ class Readings:
         if self.on_grid:
             duration = max(GRID_DURATION * min(1, GRID_CELLS / self._cells), SHORTEST_DURATION)
             until = min(until, time[begin] + max(duration, 3 * LEAST_SAMPLES * _step(time)))
-        moved = min((at for at, _ in relayouts(run)), default=math.inf)
+        moved = min((at for at, _ in relayouts(run) if at > time[part.start]), default=math.inf)
         if moved < until:
             until = moved
             self.notes.append(
-                f"the spots were changed at t = {moved:g}; later readings are not used"
+                f"the spots were changed at t = {moved:g}; fit what follows with --from"
             )
         rows = np.arange(max(first + 1, part.start), np.searchsorted(time, until, "right"))
         if not self._has_camera:
@@ -147,6 +149,16 @@ class Readings:
         if len(rows) < LEAST_SAMPLES:
             raise BadInput(f"nothing to fit: that needs {LEAST_SAMPLES} samples, not {len(rows)}")
         return first, rows[: max(MOST_READINGS // len(self._sensors), 500)]
+
+
+def with_spots_at(run: Run, start: float | None) -> tuple[Run, float | None]:
+    """The run as if its spots had always been as at `start`, and a start from which that holds."""
+    moves = [move for move in relayouts(run) if start is not None and move[0] <= start]
+    if start is None or not moves:
+        return run, start
+    moved_at, spots = moves[-1]
+    config = run.config.model_copy(update={"spots": spots})
+    return dataclasses.replace(run, config=config), max(start, moved_at + WARM_UP / 2)
 
 
 def _after_losses(run: Run, rows: Any) -> Any:

@@ -20,7 +20,7 @@ from ...core.geometry import Bools, Floats
 from ...core.runs.reader import Run
 from . import parameters as keys
 from .parameters import DEFAULT_FREE, DELAY, DESORPTION, STRENGTH, Parameter
-from .readings import Readings
+from .readings import Readings, with_spots_at
 
 RUN_FIT_VERSION = 1
 #: The model may be wrong by this share of the flow, in whatever way misleads the fit most.
@@ -98,6 +98,7 @@ def fit_run(
     units. `progress` is told of each trial of the model.
     """
     free = keys.free_keys(free)
+    run, start = with_spots_at(run, start)
     readings = Readings(run, start, end, needs_grid="interface.marangoni" in free)
     search = _Search(readings, keys.parameters(run.config, free, readings.period_s), progress)
     steps = search.first_guess()

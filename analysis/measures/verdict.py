@@ -12,6 +12,7 @@ import numpy as np
 from ...core.config import Config
 from ...core.geometry import Floats, from_mask
 from ...core.runs.reader import Run
+from ..delays import stated_delay
 from .response import Memory, Response, response
 
 #: The chance, at most, that noise alone is called real; and that as a score of two unknowns.
@@ -111,8 +112,7 @@ def _rows(run: Run, part: slice) -> np.ndarray:
 
 def _memory(config: Config, period: float) -> Memory:
     plant, piv = config.plant, config.piv
-    stated = plant.delay + plant.light_delay if config.is_simulated else piv.latency
-    delay = round(stated / period)
+    delay = round(stated_delay(config) / period)
     span = piv.frame_gap + piv.average - 1 if plant.kind == "piv" else 1
     prompt = range(max(delay - UNSTATED_DELAY, 0), span + max(delay + 1, UNSTATED_DELAY) + 1)
     return Memory(prompt, tuple(time / period for time in SETTLING), noise=4 + 4 * span)

@@ -23,6 +23,7 @@ def quietly(function, config):
     return function(config, sensing(config), lambda text: None)
 
 
+@pytest.mark.slow
 def test_a_proposal_can_be_pasted_and_then_holds_on_the_grid():
     noisy = SMALL | {"plant.noise": 8e-3, "control.dwell": "90 ms"}
     shown = photoloop("check", "lab", "--strict", *settings(noisy), status=1).stdout
@@ -35,6 +36,13 @@ def test_a_proposal_can_be_pasted_and_then_holds_on_the_grid():
     assert result.neighbour_correlation < -0.8
     assert result.frequency == pytest.approx(0.78, rel=0.15)
     assert result.verdict.is_real
+
+
+def test_a_noisy_set_up_is_told_to_grow():
+    advice = quietly(advise, load_config("lab", SMALL | {"plant.noise": 4e-3}))
+    assert not advice.works
+    assert advice.proposal.config.spots.width > 0.25
+    assert advice.proposal.choice.correlation < -0.8
 
 
 def test_what_the_rules_settings_can_mend_needs_no_other_rig():

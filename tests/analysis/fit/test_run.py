@@ -65,7 +65,13 @@ def test_a_start_that_is_far_off_does_no_harm(faster, start):
 
 
 def test_a_flawed_camera_with_an_unknown_delay_and_uneven_discs():
-    camera = {"spots.polygon": 2, "spots.shape": "disc", "piv.virtual.frame_px": [448, 256]}
+    camera = {
+        "spots.polygon": 2,
+        "spots.shape": "disc",
+        "plant.spacing": 1.0,
+        "plant.side": 160,
+        "piv.virtual.frame_px": [448, 256],
+    }
     truth = {RATE: "4.5 1/s", STRENGTH: [600, 900], "plant.delay": "20 ms"}
     fit = fit_run(recorded("tracer-rig", FLASHES | camera, truth), f"{RATE}, {STRENGTH}.each")
     assert_found(fit.parameters[RATE], 4.5, 0.2)
@@ -75,6 +81,7 @@ def test_a_flawed_camera_with_an_unknown_delay_and_uneven_discs():
     assert fit.delay_s.value == pytest.approx(0.02, abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_lone_spot_in_a_box_is_fitted_on_a_grid_by_its_probes():
     lone = {"plant.side": 12, "plant.spacing": 0.3, "plant.probes": [[3, 0]], "control.duration": 2}
     fit = fit_run(recorded("single-spot", lone, {RATE: "9 1/s"}), [RATE, "interface.marangoni"])
@@ -103,6 +110,15 @@ def test_a_run_with_nothing_to_fit_says_why(faster, field, value, message):
     samples[field] = value
     with pytest.raises(BadInput, match=message):
         fit_run(Run(faster.config, samples))
+
+
+def test_spots_that_were_moved_in_mid_run_are_fitted_part_by_part():
+    stage = {"control.stages": [{"at": 4, "spots": {"diameter": 8}}], "control.duration": 13}
+    run = simulate(load_config("lab", OPEN | stage | {"plant.side": 18}))
+    before, after = fit_run(run, STRENGTH), fit_run(run, STRENGTH, start=4.1)
+    assert "changed at t = 4" in before.notes[0] and not after.notes
+    for fit in (before, after):
+        assert_found(fit.parameters[STRENGTH], 10, 0.1)
 
 
 def test_the_command_prints_keys_to_paste_and_draws(tmp_path):
