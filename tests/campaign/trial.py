@@ -20,6 +20,8 @@ from .workplace import Command
 PATIENCE_S = 60.0
 #: Once the faults are over, the light must be off and the helpers gone within these times.
 DARK_S, GONE_S = 15.0, 25.0
+#: With no process left, a board still gets this long for its watchdog.
+WATCHDOG_S = 0.2
 STATUS_POLL_S = 0.1
 FINDINGS = ("light left on", "false dark", "orphan", "unreported loss", "hang or traceback")
 
@@ -164,12 +166,12 @@ class Trial:
 
         if not _soon(is_settled, DARK_S):
             self._find("light left on", self.fakes.lit())
-        elif lit := self.fakes.lit():
+        elif not _soon(lambda: not self.fakes.lit(), WATCHDOG_S):
             kills = {strike.fault.target for strike in strikes if strike.fault.kind == "kill"}
             if kills >= {"controller", "guard"}:
                 self.remarks.append("no process left")
             else:
-                self._find("light left on", f"{lit}, and every process has gone")
+                self._find("light left on", f"{self.fakes.lit()}, and every process has gone")
         else:
             self._take_times([one for one in strikes if one.began_s], was_lit, asked_s)
         hides_desktop = "dmd" in self.plan.gate and not self.plan.strikes("bridge")
