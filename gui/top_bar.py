@@ -54,7 +54,9 @@ class TopBar(QFrame):
     def emergency_stop(self) -> None:
         self._session.interrupt(lambda client: client.emergency_stop())
 
-    def show_status(self, status: Status | None, config: Config | None) -> None:
+    def show_status(
+        self, status: Status | None, config: Config | None, is_repeatable: bool
+    ) -> None:
         state = status.state if status and not status.busy else ""
         name, colour = state, theme.STATES.get(state, theme.ACCENT)
         if status is None and (self._session.trouble or not self._session.is_open):
@@ -63,7 +65,7 @@ class TopBar(QFrame):
             )
         self.state.say(name or (status.busy if status else "starting"), colour)
         self._show_light(status)
-        can_repeat = config is not None and (state == "idle" or self._session.has_died)
+        can_repeat = is_repeatable and (state == "idle" or self._session.has_died)
         self.start.setText("Resume" if state in ("paused", "fault") else "Start")
         can_start = state in ("armed", "paused", "fault") or can_repeat
         self.start.setEnabled(

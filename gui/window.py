@@ -198,7 +198,7 @@ class Window(QMainWindow):
 
     def _tick(self) -> None:
         session, status = self.session, self.session.status
-        self.bar.show_status(status, self.monitor.config)
+        self.bar.show_status(status, self.monitor.config, self.monitor.first_config is not None)
         self._review_banner(status.state if status else None)
         self._follow_run()
         self.setup.allow_start(session.can_start)

@@ -32,7 +32,7 @@ class SetupPage(QWidget):
     #: With the Config, and a name for the run.
     run_requested = pyqtSignal(object, str)
     open_requested = pyqtSignal()
-    #: The user wants the set-up of the run that the monitor shows.
+    #: The user wants the set-up that the daemon has.
     take_requested = pyqtSignal()
     #: With the Config, or None while it has mistakes, and the set-up's name and folder.
     checked = pyqtSignal(object, str, object)
@@ -45,7 +45,7 @@ class SetupPage(QWidget):
         self.verdict = theme.label("", "muted", wrap=True)
         self.run_button = theme.button("Run this set-up", self._run, "primary")
         self.open_button = theme.button("Open…", self.open_requested.emit)
-        self.take_button = theme.button("Take the run's", self.take_requested.emit)
+        self.take_button = theme.button("Take the daemon's", self.take_requested.emit)
         self.save_button = theme.button("Save as…", self._choose_to_save)
         self.tidy_button = theme.button("Drop unknown keys", self._drop_strays)
         self._name, self._folder, self._source = "setup", Path.cwd(), theme.label("", "muted")

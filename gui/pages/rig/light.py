@@ -70,9 +70,9 @@ class LightPanel(theme.Card):
         can_light = bool(status and look and is_free and status.light != "unknown")
         for control in (self.what, self.duration, self.on_button):
             control.setEnabled(can_light and bool(self._offers))
-        self.off_button.setEnabled(bool(look and is_free))
+        self.off_button.setEnabled(look is not None)
         self._shines_spots &= is_free
-        left_s = look.seconds_left if look else 0.0
+        left_s = look.seconds_left if look and not look.is_filming else 0.0
         self.countdown.setText(f"lit for {left_s:.0f} s more" if left_s > 0 else "")
         self.notices.setText("\n\n".join(look.notices[-3:]) if look else "")
         self.devices.setVisible(status is not None)
