@@ -37,9 +37,9 @@ class Advice(NamedTuple):
 
 
 def advise(config: Config, sensors: Sensing, progress: Callable[[str], None]) -> Advice | None:
-    """None if even ideal sensors give no oscillation."""
+    """None if even ideal sensors give no oscillation, or the set-up is too large to rehearse."""
     twin = Twin(config, sensors.period)
-    if not (twin.ideal.frequency and twin.signal):
+    if not (twin.is_quick and twin.ideal.frequency and twin.signal):
         return None
     progress("rehearsing the set-up")
     rhythm = Rhythm.median(twin.rehearse({}, sensors.model, seed) for seed in JUDGING_SEEDS)
@@ -86,7 +86,7 @@ def _propose(given: Twin, sensors: Sensing, progress: Callable[[str], None]) -> 
 
 def _noise_share(twin: Twin, sensors: Sensing) -> float:
     """Noise over signal. Readings that come faster than usual can be averaged."""
-    if sensors.noise is None:
+    if sensors.noise is None or not (twin.is_quick and twin.signal):
         return math.inf
     return sensors.noise * math.sqrt(min(1, sensors.period / USUAL_PERIOD)) / twin.signal
 

@@ -15,7 +15,7 @@ from ...core.errors import Fault
 from ...plant.piv import coordinates
 from ...plant.piv.virtual.setup import frame_shape
 from ..closed_loop import simulate
-from ..twin.loop import CONTROL_KEYS, Rhythm, Twin
+from ..twin.loop import CONTROL_KEYS, MOST_CELLS, Rhythm, Twin
 from ..twin.settings import model_settings
 from .sensors import Sensing, with_assumed_tracers
 
@@ -25,7 +25,7 @@ FASTEST_PX, SLOWEST_PX = 5.0, 0.005
 #: One short run scatters more than the median of several, so it is granted this much more.
 DURATION, LENIENCE = 14.0, 1.25
 #: Larger rehearsals would take minutes.
-MOST_CELLS, MOST_PIXELS, MOST_SAMPLES = 60_000, 1100**2, 1500
+MOST_PIXELS, MOST_SAMPLES = 1100**2, 1500
 
 
 class DriftLimit(NamedTuple):

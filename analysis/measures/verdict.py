@@ -79,7 +79,7 @@ _TOO_BRIEF = "the spots switch too soon to tell a flow from glare; raise control
 
 def _judge(found: Response, holds_are_brief: bool, samples_are_slow: bool) -> Verdict:
     beyond = max(found.score - GRANTED_CORRELATION * math.sqrt(found.readings), 0.0)
-    p_value = math.exp(-(beyond**2) / 2)
+    p_value = max(math.exp(-(beyond**2) / 2), 1e-300)
     if beyond > NEEDED_SCORE:
         reason = "the flow answers the light more than chance or glare would"
         return Verdict("real", reason, p_value)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.config import Config, ConfigError, load_config
+from ...core.config.plant import PlantSettings
 from ...core.runs.reader import Run
 from ..closed_loop import close_loop
 from ..measures.analysis import measure
@@ -23,6 +24,7 @@ FINE_PERIOD, USUAL_PERIOD = 0.02, 0.066
 SHORTEST_PERIOD = 0.01
 #: The loop works if neighbours' correlation and the frequency are this near to the ideal ones.
 CORRELATION_SLACK, FREQUENCY_SLACK = 0.2, 0.15
+MOST_CELLS = 60_000
 #: The rules that are meant to make neighbours alternate.
 ALTERNATING = ("mean-threshold", "neighbours")
 CONTROL_KEYS = ("rule", "parameters", "rule_timeout_s", "dwell", "hysteresis", "smoothing")
@@ -66,6 +68,9 @@ class Twin:
         self._on_grid = not spots_are_separate(config)
         control = config.to_dict()["control"]
         self._settings = model_settings(config, self._on_grid)
+        grid = PlantSettings.model_validate(self._settings["plant"])
+        #: Whether a rehearsal takes no more than seconds.
+        self.is_quick = not self._on_grid or grid.cells <= MOST_CELLS
         self._settings["control"] = {key: control[key] for key in CONTROL_KEYS if key in control}
 
     @functools.cached_property

@@ -45,6 +45,11 @@ def test_a_noisy_set_up_is_told_to_grow():
     assert advice.proposal.choice.correlation < -0.8
 
 
+def test_a_layout_that_needs_a_huge_grid_gets_no_advice():
+    config = load_config("tracer-rig", REAL | {"spots.diameter": 5000, "plant.noise": 1e-3})
+    assert quietly(advise, config) is None
+
+
 def test_what_the_rules_settings_can_mend_needs_no_other_rig():
     config = load_config("lab", SMALL | {"control.dwell": 0})
     assert list(quietly(advise, config).proposal.remedy.changes) == ["control.dwell"]

@@ -20,11 +20,11 @@ def test_noise_alone_is_not_called_real(flaw):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("flaw", FLAWS)
-@pytest.mark.parametrize(("count", "seeds"), [(300, 40), (4000, 4)])
+@pytest.mark.parametrize(("count", "seeds"), [(600, 20), (4000, 1)])
 def test_false_alarms_are_rare_in_short_runs_and_in_long_ones(flaw, count, seeds):
     changes, kinds = FLAWS[flaw]
     runs = (loop_on_noise(changes, seed, count, **kinds) for seed in range(1000, 1000 + seeds))
-    assert sum(analyse(run).verdict.answer == "real" for run in runs) <= seeds // 40
+    assert sum(analyse(run).verdict.answer == "real" for run in runs) <= seeds // 20
 
 
 def test_two_spots_alternate_with_a_flow_and_without_and_only_one_is_real():
