@@ -11,7 +11,7 @@ from ...plant.piv.virtual.noise import brownian_limit
 from . import Figure
 from ._films import differences, enlarged, film, rms
 
-SEED = 1000
+SEED = 1001
 #: Each state of the light lasts as long as in the closed loop.
 HOLD_FRAMES = 10
 MOST_ERROR = 0.35
