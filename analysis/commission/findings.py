@@ -37,6 +37,8 @@ class StepResult(msgspec.Struct):
     #: How long the rig was filmed, on its own clock.
     rig_time_s: float = 0.0
     finished: str = ""
+    #: The given settings that it rests on. With others it no longer counts.
+    basis: dict[str, Any] = {}
 
 
 @dataclass

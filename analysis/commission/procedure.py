@@ -6,12 +6,13 @@ import itertools
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from ...controller.client import Client
 from ...core.config import Config
-from ...core.config.physical import rescaled
+from ...core.config.physical import in_physical_units, rescaled
 from ...core.errors import BadInput, Fault, PhotoloopError
 from ...core.system.files import whole
 from ...core.text import read_text, suggest
@@ -31,6 +32,18 @@ STEPS = {
 _MEASURES = dict(
     zip(STEPS, (one.measure for one in (picture, light, dark, spots, twin)), strict=True)
 )
+
+#: What a step's result rests on, besides all that the earlier ones do.
+_RESTS_ON = {
+    "picture": (
+        *("piv.source", "piv.camera", "piv.calibration", "piv.pixel_size", "piv.origin"),
+        *("piv.rotation_deg", "piv.mirrored", "control.period", "plant.seed"),
+    ),
+    "light": ("light.gate", "light.port", "light.pins", "light.dmd.screen", "light.dmd.device"),
+    "dark": ("spots.polygon", "spots.positions", "spots.diameter", "spots.rotation_deg"),
+    "spots": ("spots.width", "light.lasers"),
+    "twin": (),
+}
 
 FORMAT, VERSION = "photoloop commissioning", 1
 RESULTS_FILE = "commission.json"
@@ -58,9 +71,17 @@ class Commissioning:
         self.rig_file, self.report_file = self.folder / "rig.toml", self.folder / "report.html"
         #: For the runs of a daemon that is started for this alone.
         self.runs_folder = self.folder / RUNS
-        #: Of each step that has been done, by its name in STEPS.
-        self.results = _read_results(self.folder)
-        self._given = config
+        self._given, self._settings = config, in_physical_units(config, digits=6)
+        stored = _read_results(self.folder)
+        self._stored_steps = set(stored)
+        # A rig.toml from this folder differs from what was given by the results themselves.
+        is_own = Path(config.piv.calibration or "").parent == self.folder
+        #: Of each step that has been done with these settings, by its name in STEPS.
+        self.results = {
+            name: result
+            for name, result in stored.items()
+            if name in STEPS and (is_own or result.basis == self._basis(name, stored))
+        }
 
     def config(self, before: str | None = None) -> Config:
         """The given configuration, with what the steps have found, or those `before` one."""
@@ -90,7 +111,10 @@ class Commissioning:
                 raise BadInput(f"{name!r:.40} is not a step; {suggest(name, STEPS)}")
             for earlier in itertools.takewhile(name.__ne__, STEPS):
                 if not (self._has_passed(earlier) or earlier in names):
-                    raise BadInput(f'the step "{name}" builds on "{earlier}", which has not passed')
+                    raise BadInput(
+                        f'the step "{name}" builds on "{earlier}", which has not passed '
+                        "with these settings"
+                    )
         return [name for name in STEPS if name in names]
 
     def do(
@@ -107,7 +131,7 @@ class Commissioning:
         self.plan([name])
         config, result = self.config(before=name), StepResult()
         rig = RemoteRig(client, progress, cancelled)
-        self._prepare_folder(keep_copy=name in self.results)
+        self._prepare_folder(keep_copy=bool(self._stored_steps - (self.results.keys() - {name})))
         try:
             with contextlib.closing(rig):
                 _MEASURES[name](StepContext(name, config, rig, self.folder, self.results, result))
@@ -121,11 +145,24 @@ class Commissioning:
         result.rig_time_s = rig.time_s
         result.finished = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
         self.results[name] = result
+        result.basis, self._stored_steps = self._basis(name, self.results), set(self.results)
         self._write()
         return result
 
     def _has_passed(self, name: str) -> bool:
         return name in self.results and self.results[name].passed
+
+    def _basis(self, name: str, results: dict[str, StepResult]) -> dict[str, Any]:
+        names = list(STEPS)[: list(STEPS).index(name) + 1]
+        basis: dict[str, Any] = {}
+        for key in (key for one in names for key in _RESTS_ON[one]):
+            value: Any = self._settings
+            for part in key.split("."):
+                value = value.get(part)
+            basis[key] = value
+        if name != "picture" and "mirrors" not in results.get("light", StepResult()).values:
+            basis["beams"] = self._given.spots.count
+        return basis
 
     def _prepare_folder(self, keep_copy: bool) -> None:
         try:
@@ -157,8 +194,9 @@ class Commissioning:
         _write_text(self.folder / RESULTS_FILE, msgspec.json.format(data).decode() + "\n")
 
 
-def _plain(number: object) -> object:
-    return number.item()  # type: ignore[attr-defined]
+def _plain(number: Any) -> Any:
+    """For NumPy's numbers."""
+    return number.item()
 
 
 def _write_text(path: Path, text: str) -> None:

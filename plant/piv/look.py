@@ -69,7 +69,7 @@ class LookService:
                 if mask:
                     self._camera.begin()
                 if self._virtual:
-                    self._virtual.scene.set_light(mask)
+                    self._virtual.set_light(mask)
             case messages.PlaceDiscs(discs) if self._virtual:
                 self._virtual.place(discs)
             case messages.Relayout(spots) if self._virtual:

@@ -93,6 +93,7 @@ def _map_projector(
     calibration = projector_map.best_fit(points_um, dots, pixel_um)
     step.rig.announce("checking the map between its dots")
     between, checks_um = land(between, calibration)
+    drawn = _drawn_by_own_map(step, camera, locator)
     step.rig.close()
     misses_um = checks_um - calibration.to_interface(between)
     spots_um = step.config.spots.layout.positions * step.unit_um
@@ -102,7 +103,38 @@ def _map_projector(
     calibration = projector_map.best_fit(*both, pixel_um)
     _describe_map(step, locator, calibration, pixel_um)
     _judge_check(step, np.hypot(*misses_um.T), pixel_um, width_um)
-    reach_px = 2 * width_um * calibration.pixels_per_um
+    _require_reach(camera, calibration, mirrors, spots_um, 2 * width_um)
+    step.save(calibration, PROJECTOR_FILE)
+    if drawn is not None:
+        wanted = camera.to_pixels(spots_um)
+        off_px = np.hypot(*(projector_map.nearest(wanted, drawn) - wanted).T)
+        if not (off_px < max(MISS[1] * width_um / pixel_um / 2, 1.0)).all():
+            raise StepFailed(
+                "the projector's bridge draws by another map; start its `photoloop dmd` anew "
+                f"with {step.folder / PROJECTOR_FILE}, and repeat this step"
+            )
+    step.result.values["mirrors"] = mirrors
+    step.result.changes |= {"light.dmd.calibration": PROJECTOR_FILE, "spots.shape": "disc"}
+
+
+def _drawn_by_own_map(step: StepContext, camera: CameraFacts, locator: Locator) -> Floats | None:
+    """Where the spots land, if the bridge is one that the user started with a calibration."""
+    if step.config.light.gate != "serial" or camera.mirrors:
+        return None
+    try:
+        return locator.locate(step.config.spots.count, None)
+    except BadInput:  # by its map they do not even fit
+        return np.empty((0, 2))
+
+
+def _require_reach(
+    camera: CameraFacts,
+    calibration: Calibration,
+    mirrors: tuple[int, int],
+    spots_um: Floats,
+    radius_um: float,
+) -> None:
+    reach_px = radius_um * calibration.pixels_per_um
     is_reached = projector_map.fits_on(calibration.to_pixels(spots_um), reach_px, mirrors)
     if not is_reached.all():
         x, y = calibration.to_interface(np.divide(mirrors, 2))
@@ -112,16 +144,13 @@ def _map_projector(
             f"y = {y:.0f} µm; steer it to the spots, or bring them closer together"
         )
     is_seen = projector_map.fits_on(
-        camera.to_pixels(spots_um), 2 * width_um / pixel_um, camera.size
+        camera.to_pixels(spots_um), radius_um * camera.pixels_per_um, camera.size
     )
     if not is_seen.all():
         raise StepFailed(
             f"{listed('spot', np.flatnonzero(~is_seen))} would be out of view; magnify less, "
             "read out a larger region, or bring the spots closer together"
         )
-    step.save(calibration, PROJECTOR_FILE)
-    step.result.values["mirrors"] = mirrors
-    step.result.changes |= {"light.dmd.calibration": PROJECTOR_FILE, "spots.shape": "disc"}
 
 
 def _survey(
@@ -132,7 +161,8 @@ def _survey(
     by_flow: ByFlow,
 ) -> tuple[Locator, Calibration]:
     """The way in which the light shows, and a first, affine map."""
-    middle, locators = np.divide(mirrors, 2), (by_image, by_flow)
+    middle = np.divide(mirrors, 2)
+    locators: tuple[Locator, ...] = (by_image, by_flow)
     found: list[Floats] = []
     surveys = []
     for zoom in ZOOMS:
@@ -141,7 +171,7 @@ def _survey(
         locator, places = _identify(step, len(dots), surveys[-1], *locators)
         is_found = np.isfinite(places[:, 0])
         if is_found.any():
-            middle, locators = dots[is_found].mean(axis=0), (locator,)  # type: ignore[assignment]
+            middle, locators = dots[is_found].mean(axis=0), (locator,)
             found.append(np.hstack([camera.to_interface(places), dots])[is_found])
         if found and len(pairs := np.vstack(found)) >= MIN_DOTS:
             try:

@@ -76,6 +76,6 @@ def _rehearse(step: StepContext, noise_um_s: float, latency_s: float) -> None:
     )
     if not choice.works:
         step.warn(
-            "even the best feedback falls short on the twin, so expect a slower or less regular "
-            "pattern. Film faster or shorten the delay, or see what `photoloop check` proposes"
+            "some rehearsals fell short even with this feedback, so a run may be slower or settle "
+            "into another pattern. Shorten the delay, or see what `photoloop check` proposes"
         )
