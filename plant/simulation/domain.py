@@ -33,12 +33,12 @@ LEAST_WAVE_SPEED = 100.0
 LEAST_HALF = 8.0
 #: A window with more than this share of the square saves less than its middle band costs.
 LARGEST_SHARE = 0.7
-#: The measured peak of memory with every cell computed and looked at, and a fifth to spare.
+#: The measured peak of memory with every cell computed and looked at, and some to spare.
 BYTES_PER_CELL = {
     ("semi-implicit", "single"): 450,
     ("semi-implicit", "double"): 700,
-    ("rkf45", "single"): 700,
-    ("rkf45", "double"): 1000,
+    ("rkf45", "single"): 480,
+    ("rkf45", "double"): 780,
 }
 
 # Half a second to build, and a fit or a sweep asks for the same one again and again.
