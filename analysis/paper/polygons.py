@@ -85,7 +85,7 @@ def _even_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Cla
             "over two cycles long; the ratio of standard deviations is above 1.2",
             f"{outcome_text(results[4])}; ratio {opposite:.2f}",
             bool(not _is_at_once(results[4]) and opposite > 1.2),
-            SENSITIVE,
+            _square_cause(results[4]) if opposite > 1.2 else SENSITIVE,
         ),
         Claim(
             "The hexagon is regular at once, with equal variation at all spots",
@@ -99,9 +99,34 @@ def _even_claims(runs: dict[int, Run], results: dict[int, Analysis]) -> list[Cla
             "from t = 1 to 6; the ratio of standard deviations is above 1.2",
             _with_ratio(pattern_text(opening), ratio := _smaller_group_swings(runs[8], opening)),
             sorted(map(len, opening.groups)) == [3, 5] and ratio > 1.2,
-            SENSITIVE,
+            _octagon_cause(runs[8]),
         ),
     ]
+
+
+def _square_cause(result: Analysis) -> str:
+    cycles = (result.transient or 0) * result.frequency
+    return (
+        "Our criterion, as the paper gives no length. The transient is there, with the paper's "
+        f"unequal variation, and lasts {cycles:.1f} cycles."
+    )
+
+
+def _octagon_cause(run: Run) -> str:
+    """See how long the groups of the first half cycle last, whatever the criterion's times."""
+    times = np.arange(0.1, run.time[-1], 0.01)
+    on = run.on[np.searchsorted(run.time, times, "right") - 1]
+    astray = np.ptp((on == on[0]).astype(int), axis=1)
+    lasting = np.flatnonzero(np.convolve(astray, np.ones(5), "valid") == 5)
+    end, triple = times[lasting[0] if len(lasting) else -1], on[0] == (on[0].sum() < 4)
+    if triple.sum() != 3 or end < 1:
+        return SENSITIVE
+    sizes = swings(run, 0, end)
+    ratio = sizes[triple].mean() / sizes[~triple].mean()
+    return (
+        "Our criterion, as the paper gives no times. The run does open with three against five, "
+        f"until t = {end:.1f}, and the three vary {ratio:.2f} times as much."
+    )
 
 
 def _with_ratio(text: str, ratio: float) -> str:
