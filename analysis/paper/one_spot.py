@@ -111,7 +111,7 @@ def reversal(lab: Lab) -> list[Claim]:
     turn = reversal_time(time[time <= STEADY], sensed[time <= STEADY])
     if math.isnan(turn):
         return [Claim("The flow at r = 5 reverses", "it turns outward", "it never does", False)]
-    cut = lab.gather({"cut": Job(watch, job.config, (round(turn, 4), 5.0 + int(turn)))})["cut"]
+    cut = lab.gather({"cut": Job(watch, job.config, (round(turn, 4), 5.0 + int(turn), ()))})["cut"]
     caption = "The flow at r = 5: light on, off in the steady state, and off at the reversal."
     lab.figure("reversal", _reversal_figure(on, cut, turn), caption)
     lab.data("reversal", rows_of({"t": time, "v": sensed}))
