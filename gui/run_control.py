@@ -47,7 +47,8 @@ class RunControl:
     def stop_then(self, go_on: Callable[[], None]) -> None:
         """If the stop fails, the window says so and goes no further."""
         self._session.interrupt(
-            lambda client: client.stop(), lambda error: error or self._banner.attempt(go_on)
+            lambda client: client.stop(),
+            lambda error: None if error else self._banner.attempt(go_on),
         )
 
     def stop_and_close(self, close: Callable[[], None]) -> None:

@@ -106,8 +106,9 @@ class DrawingBoard(Board):
         if not style.picture:
             return disc_shape(disc, style.level, calibration, self._size)
         upload = self._uploads.get(style.picture)
-        picture = upload.picture() if upload else None
-        return picture and picture_shape(disc, style.level, picture, calibration, self._size)
+        if not (upload and (picture := upload.picture())):
+            return None
+        return picture_shape(disc, style.level, picture, calibration, self._size)
 
     def _apply(self, count: int, when: int) -> int:
         shapes = []

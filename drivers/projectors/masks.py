@@ -43,7 +43,7 @@ def disc_shape(
     centre_um = np.array(disc[:2])
     if not (box := _box_around(centre_um + disc.radius_um * _RIM, calibration, size)):
         return None
-    pixels = np.stack(np.mgrid[box][::-1], axis=-1)
+    pixels = np.moveaxis(np.mgrid[box][::-1], 0, -1)
     squares = ((calibration.to_interface(pixels) - centre_um) ** 2).sum(axis=-1)
     # The margin keeps a mirror exactly on the rim from hanging on the fit's rounding errors.
     inside = squares <= max(disc.radius_um**2 + 1e-6, squares.min())

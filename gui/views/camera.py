@@ -17,9 +17,9 @@ from .spot_view import SpotView
 SAMPLED_PIXELS = 100_000
 BINS = 64
 
-_GREYS = np.linspace(0, 255, 255).round().astype(np.uint8)
+_GREYS = np.linspace(0, 255, 255).round()
 #: The last entry marks a saturated pixel.
-_COLOURS = np.vstack([np.repeat(_GREYS[:, None], 3, axis=1), np.uint8([255, 40, 40])])
+_COLOURS = np.vstack([np.repeat(_GREYS[:, None], 3, axis=1), [255, 40, 40]]).astype(np.uint8)
 
 Image = NDArray[Any]
 

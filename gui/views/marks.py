@@ -191,7 +191,7 @@ def _error_bar(painter: QPainter, middle: QPointF, along: QPointF, half: float) 
     across, reach = QPointF(-along.y(), along.x()) * 4, along * min(half, 200.0)
     caps = [QLineF(end - across, end + across) for end in (middle - reach, middle + reach)]
     painter.setPen(QPen(QColor("white"), 1.2))
-    painter.drawLines([QLineF(middle - reach, middle + reach), *caps])
+    painter.drawLines(QLineF(middle - reach, middle + reach), *caps)
 
 
 def _font(size_px: int, bold: bool = False) -> QFont:

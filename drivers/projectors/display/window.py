@@ -18,6 +18,8 @@ from ..masks import Box
 SHOW_TIMEOUT_S = 10.0
 #: Short, since the host gets no answer meanwhile.
 RESTORE_TIMEOUT_S = 0.1
+#: How long a new window may take to appear, before another is tried.
+RENEW_INTERVAL_S = 2.0
 _SCALING = (
     "QT_AUTO_SCREEN_SCALE_FACTOR",
     "QT_ENABLE_HIGHDPI_SCALING",
@@ -42,7 +44,7 @@ class MirrorScreen:
         self.mirrors = (screen.size().width(), screen.size().height())
         self.refresh_hz = round(screen.refreshRate()) or 60
         self.model = f"{screen.manufacturer()} {screen.model()}".strip() or f"screen {self.name}"
-        self._closable = closable
+        self._closable, self._renew_due_s = closable, 0.0
         self._window = _Cover(screen, closable)
         self._await_window(SHOW_TIMEOUT_S)
 
@@ -61,12 +63,14 @@ class MirrorScreen:
         return asked
 
     def restore(self) -> None:
+        self._application.processEvents()
         window, screen = self._window, self._screen()
         window.grey[:] = 0
         window.repaint()
         if screen is None:  # Qt has moved it to the operator's screen
             window.hide()
-        elif not window.is_over(screen):
+        elif not window.is_over(screen) and time.perf_counter() > self._renew_due_s:
+            self._renew_due_s = time.perf_counter() + RENEW_INTERVAL_S
             self._window = _Cover(screen, self._closable)
             window.hide()
         self._await_window(RESTORE_TIMEOUT_S)

@@ -82,7 +82,7 @@ class StepsPanel(theme.Card):
 
     def set_setup(self, setup: Config | None) -> None:
         self._setup = setup
-        self._reading = setup and self._reader.submit(_read, setup, self.folder)
+        self._reading = self._reader.submit(_read, setup, self.folder) if setup else None
         if setup is None:
             self._show_progress(None, "")
 
@@ -119,7 +119,7 @@ class StepsPanel(theme.Card):
         results = progress.results if progress else {}
         for name, row in self.rows.items():
             result = results.get(name)
-            mark, colour = _MARKS[result and result.passed]
+            mark, colour = _MARKS[result.passed if result else None]
             mark, colour = ("▶", theme.ACCENT) if name == self.running else (mark, colour)
             row.mark.setText(mark)
             row.mark.setStyleSheet(f"color: {colour}; font-size: 14px")
