@@ -14,7 +14,7 @@ from ..spot_response import ONE_PULSE, PULSES, SpotResponses, pulse_schedule
 #: A spot's answer counts beyond this many standard errors.
 SIGNIFICANCE = 5.0
 #: The pulses are repeated until the shares are this sure, within the time that is allowed.
-WANTED_ERROR, MAX_PULSING_S = 0.03, 15.0
+WANTED_ERROR, MAX_PULSING_S = 0.03, 10.0
 #: A spot with less than this share of the mean answer is faulty, and not merely uneven.
 FEEBLE = 0.3
 #: The level at which the answer to less light is tried. No spot is dimmed below it.
