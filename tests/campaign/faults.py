@@ -9,8 +9,8 @@ import psutil
 
 from .plan import CABLE_KINDS
 
-#: How long a fault waits for its process or its file to exist.
-TARGET_WAIT_S = 4.0
+#: How long a fault waits for its process or its file. The first of a pair may take that away.
+FIRST_WAIT_S, SECOND_WAIT_S = 30.0, 4.0
 #: A file may grow to one of these sizes. The larger leaves room for a rescue file.
 FULL_DISKS = (1, 60_000)
 
@@ -53,7 +53,7 @@ class Strike(threading.Thread):
                 process.rlimit(psutil.RLIMIT_FSIZE, (size, endless))
                 undo.callback(process.rlimit, psutil.RLIMIT_FSIZE, (endless, endless))
             elif kind == "locked disk":
-                file = _first(lambda: list(place.runs.glob("[!.]*/run.sqlite")))
+                file = self._first(lambda: list(place.runs.glob("[!.]*/run.sqlite")))
                 database = undo.enter_context(contextlib.closing(sqlite3.connect(file, 30)))
                 database.execute("BEGIN IMMEDIATE")
             else:
@@ -64,13 +64,12 @@ class Strike(threading.Thread):
     def _process(self, target):
         if target == "controller":
             return psutil.Process(self._trial.command.process.pid)
-        return _first(lambda: self._trial.place.helpers(target))
+        return self._first(lambda: self._trial.place.helpers(target))
 
-
-def _first(find):
-    deadline_s = time.perf_counter() + TARGET_WAIT_S
-    while not (found := find()):
-        if time.perf_counter() > deadline_s:
-            raise TimeoutError
-        time.sleep(0.1)
-    return found[0]
+    def _first(self, find):
+        deadline_s = time.perf_counter() + (SECOND_WAIT_S if self.fault.after_s else FIRST_WAIT_S)
+        while not (found := find()):
+            if time.perf_counter() > deadline_s:
+                raise TimeoutError
+            time.sleep(0.1)
+        return found[0]
