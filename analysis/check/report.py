@@ -261,7 +261,7 @@ def _report_advice(report: Report, config: Config, advice: Advice) -> None:
     rhythm, ideal, time_s = advice.rhythm, advice.ideal, config.scales.time_s
     report.figures |= {"works": advice.works, "neighbour_correlation": rhythm.correlation}
     report.lines["pattern"] = (
-        f"{'holds' if advice.works else 'is lost'}: neighbours correlate by "
+        f"{_state(advice)}: neighbours correlate by "
         f"{rhythm.correlation:.2f} at {_short(rhythm.frequency / time_s)} Hz, and ideally by "
         f"{ideal.correlation:.2f} at {_short(ideal.frequency / time_s)} Hz"
     )
@@ -271,7 +271,7 @@ def _report_advice(report: Report, config: Config, advice: Advice) -> None:
         report.lines["pattern"] += ", but this much noise would do that without any flow"
     if not advice.proposal:
         report.lines["proposal"] = "none was found that works in every rehearsal"
-        report.warn("control.rule", "its pattern is lost with these sensors")
+        report.warn("control.rule", "its pattern does not hold with these sensors")
         return
     remedy, choice = advice.proposal.remedy, advice.proposal.choice
     for key, value in remedy.changes.items():
@@ -288,7 +288,15 @@ def _report_advice(report: Report, config: Config, advice: Advice) -> None:
         "neighbour_correlation": choice.correlation,
         "frequency_hz": choice.frequency_hz,
     }
-    report.warn(next(iter(report.changes)), "the pattern is lost as it is; take the proposal")
+    report.warn(next(iter(report.changes)), "the pattern does not hold as it is; take the proposal")
+
+
+def _state(advice: Advice) -> str:
+    unlike, off_pace = advice.rhythm.shortfalls(advice.ideal)
+    if advice.works:
+        return "holds"
+    is_slow = unlike <= 1 < off_pace and 0 < advice.rhythm.frequency < advice.ideal.frequency
+    return "is slowed" if is_slow else "is lost"
 
 
 def _report_drift(

@@ -98,7 +98,7 @@ def test_a_camera_without_tracers_gets_a_warning_and_no_advice():
 
 
 def test_the_map_has_a_corner_that_works_and_one_that_does_not():
-    assert [rehearsed(sized(*cell))[1] for cell in ((10, 4000), (1, 250))] == [True, False]
+    assert [rehearsed(sized(*cell)).holds for cell in ((10, 4000), (1, 250))] == [True, False]
 
 
 @pytest.mark.slow
