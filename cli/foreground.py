@@ -24,9 +24,7 @@ from ..core.wire import requests
 LOG_INTERVAL_S = 10.0
 
 
-def run_in_foreground(
-    config: Config, folder: Path, connect: Callable[[], PlantLink] = PlantLink
-) -> None:
+def run_in_foreground(config: Config, folder: Path, connect: Callable[[], PlantLink]) -> None:
     """Raises a Fault that names the cause, unless the run reaches its end."""
     logging.getLogger("photoloop").addHandler(logging.NullHandler())  # the display has the events
     with stop_requests() as signals:

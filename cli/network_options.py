@@ -41,9 +41,10 @@ def add_plant(parser: argparse.ArgumentParser) -> None:
 def plant_from(arguments: argparse.Namespace) -> Callable[[], "PlantLink"]:
     from ..controller.loop.plant_link import PlantLink
     from ..core.wire.sockets import require_reachable
+    from ..plant import PLANT_PROCESS
 
     if arguments.plant:
         require_reachable(arguments.plant, arguments.plant_key)
     elif arguments.plant_key:
         raise BadInput("--plant-key needs --plant")
-    return functools.partial(PlantLink, arguments.plant, arguments.plant_key)
+    return functools.partial(PlantLink, arguments.plant, arguments.plant_key, PLANT_PROCESS)

@@ -21,6 +21,7 @@ from ..controller.daemon.state_machine import as_refusal
 from ..core.errors import Fault, PhotoloopError
 from ..core.wire.messages import CameraFrame
 from ..core.wire.sockets import require_reachable
+from ..plant import PLANT_PROCESS
 
 FRAME_S = 0.027
 #: Without an answer for this long, what the window shows is marked as stale.
@@ -123,7 +124,10 @@ class Session(QObject):
         """Start a daemon of our own, unless we have one or are attached."""
         if self._line is None or self.has_died:
             self.close()
-            self.own, self.has_had_own = EmbeddedDaemon(self.runs, first_folder), True
+            self.own, self.has_had_own = (
+                EmbeddedDaemon(self.runs, PLANT_PROCESS, first_folder),
+                True,
+            )
             self._line = _Line(self.own.address, None)
 
     def send(self, *steps: Action, sequel: Sequel | None = None) -> None:

@@ -5,6 +5,9 @@ from .base import Plant
 
 __all__: list[str] = []
 
+#: What a controller is told to start, if it is to have a plant of its own.
+PLANT_PROCESS = f"{__name__}.process"
+
 
 def open_plant(config: Config, start_time: float = 0.0) -> Plant:
     """The configured plant. Each kind is imported only when it is asked for."""

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from ...controller import Status
+from ...controller import Client, Status
+from ...controller.daemon.embedded import EmbeddedDaemon
 from ...core import Fault, load_config, open_run
 from ...drivers.qt import require_qt
-from . import Figure, Unavailable
+from . import Figure, Unavailable, latency
 from .viewers import LIGHT_LOOP
 
 if TYPE_CHECKING:
@@ -46,7 +47,10 @@ def measure(quick: bool) -> Iterator[Figure]:
         window.resize(1366, 768)
         window.show()
         yield from _frame_rate(window, 3.0 if quick else 15.0)
-        yield from _long_run(window, 100_000 if quick else 1_000_000)
+        # A plant that costs nothing, since the solver would take most of the time.
+        daemon = EmbeddedDaemon(Path(runs), latency.__name__)
+        stack.callback(daemon.close)
+        yield from _long_run(window, daemon, 100_000 if quick else 1_000_000)
     del application
 
 
@@ -79,12 +83,14 @@ def _frame_rate(window: "Window", span_s: float) -> Iterator[Figure]:
     _until(window, lambda status: status.state == "idle" and not window.session.is_active)
 
 
-def _long_run(window: "Window", samples: int) -> Iterator[Figure]:
+def _long_run(window: "Window", daemon: EmbeddedDaemon, samples: int) -> Iterator[Figure]:
     lockstep: dict[str, Any] = {"control.clock": "lockstep", "control.period": 0.01}
     config = load_config(None, {**LIGHT_LOOP, **lockstep, "control.duration": samples / 100})
-    window.run(config, "long")
-    assert window.session.own is not None
-    processes = {"daemon": psutil.Process(window.session.own.pid), "window": psutil.Process()}
+    with Client(daemon.address(), timeout_s=30) as client:
+        client.load(config)
+        client.start()
+    window.attach(daemon.address(), None)
+    processes = {"daemon": psutil.Process(daemon.pid), "window": psutil.Process()}
     sizes_mb = []
     for goal in (SETTLED_SAMPLES, samples):
         status = _until(window, lambda s: s.samples >= goal)  # noqa: B023 (it is called at once)

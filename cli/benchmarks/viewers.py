@@ -14,6 +14,7 @@ from ...controller import Client
 from ...controller.daemon.embedded import EmbeddedDaemon
 from ...core import load_config, open_run
 from ...core.system.processes import Child, announce, exit_with_parent
+from ...plant import PLANT_PROCESS
 from . import Figure
 
 #: Ten spots at 500 Hz, on a grid so coarse that the plant leaves the machine to the others.
@@ -36,7 +37,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     spells: dict[str, list[slice]] = {"no": [], "live": [], "frozen": []}
     with (
         tempfile.TemporaryDirectory() as runs,
-        contextlib.closing(EmbeddedDaemon(Path(runs))) as daemon,
+        contextlib.closing(EmbeddedDaemon(Path(runs), PLANT_PROCESS)) as daemon,
         Client(daemon.address(), timeout_s=30) as client,
     ):
 

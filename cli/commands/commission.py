@@ -117,9 +117,12 @@ def _ask(config: "Config") -> None:
 def _connected(arguments: argparse.Namespace, runs: Path) -> Iterator["Client"]:
     from ...controller.client import Client
     from ...controller.daemon.embedded import EmbeddedDaemon
+    from ...plant import PLANT_PROCESS
 
     with contextlib.ExitStack() as stack:
         address = arguments.attach
         if not address:
-            address = stack.enter_context(contextlib.closing(EmbeddedDaemon(runs))).address()
+            daemon = EmbeddedDaemon(runs, PLANT_PROCESS)
+            stack.callback(daemon.close)
+            address = daemon.address()
         yield stack.enter_context(Client(address, arguments.key, timeout_s=30.0))

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...core.errors import Fault
 from ...core.runs.schema import fresh_folder
 from ...core.system.processes import Child, announce, exit_with_parent
+from ..loop.plant_link import PlantLink
 from .service import listen_privately, serve
 from .state_machine import StateMachine
 
@@ -18,9 +19,9 @@ STOP_TIMEOUT_S = 45.0
 class EmbeddedDaemon:
     """Its runs go in `runs`, except that the first goes in `first` if that is given."""
 
-    def __init__(self, runs: Path, first: Path | None = None) -> None:
-        folders = [str(runs), *([str(first)] if first else [])]
-        self._child = Child("controller", __name__, folders, outlives_parent=True)
+    def __init__(self, runs: Path, plant_module: str, first: Path | None = None) -> None:
+        arguments = [str(runs), plant_module, *([str(first)] if first else [])]
+        self._child = Child("controller", __name__, arguments, outlives_parent=True)
         self._address = ""
 
     @property
@@ -40,7 +41,7 @@ class EmbeddedDaemon:
         self._child.stop(grace_s=STOP_TIMEOUT_S)
 
 
-def main(runs: str, first: str = "") -> None:
+def main(runs: str, plant_module: str, first: str = "") -> None:
     reasons: list[str] = []
     finished = threading.Event()
 
@@ -59,7 +60,10 @@ def main(runs: str, first: str = "") -> None:
         with listen_privately() as (socket, address):
             announce(address)
             machine = StateMachine(
-                place, quitting=lambda: reasons[0] if reasons else "", runs=Path(runs)
+                place,
+                lambda: PlantLink(module=plant_module),
+                quitting=lambda: reasons[0] if reasons else "",
+                runs=Path(runs),
             )
             serve(socket, machine, None)
     except Fault as fault:  # no window is left to show it

@@ -26,7 +26,7 @@ class RunMode(Mode):
         rigs: RigSet,
     ) -> None:
         self._buffer = LiveBuffer(config)
-        self.experiment = Experiment(config, folder, self._buffer, connect, cancelled, rigs)
+        self.experiment = Experiment(config, folder, connect, self._buffer, cancelled, rigs)
 
     @property
     def state(self) -> str:

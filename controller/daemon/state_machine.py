@@ -67,7 +67,7 @@ class StateMachine:
     def __init__(
         self,
         place: Callable[[str], Path],
-        connect: Callable[[], PlantLink] = PlantLink,
+        connect: Callable[[], PlantLink],
         quitting: Callable[[], str] = lambda: "",
         runs: Path | None = None,
     ) -> None:

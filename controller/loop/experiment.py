@@ -37,8 +37,8 @@ class Experiment:
         self,
         config: Config,
         folder: Path,
+        connect: Callable[[], PlantLink],
         observer: RunObserver | None = None,
-        connect: Callable[[], PlantLink] = PlantLink,
         cancelled: Callable[[], bool] = lambda: False,
         rigs: RigSet | None = None,
     ) -> None:

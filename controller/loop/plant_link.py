@@ -33,7 +33,7 @@ class PlantLink:
         self,
         address: str | None = None,
         key: Path | None = None,
-        module: str = "photoloop.plant.process",
+        module: str = "",
     ) -> None:
         self._address, self._key = address, key
         self._child = None if address else Child("plant", module)

@@ -14,6 +14,7 @@ from photoloop.controller.replay import replay
 from photoloop.core import load_config, open_run
 from photoloop.core.runs.schema import RUN_FILE, sample_dtype
 from support.command import SMALL, photoloop, settings
+from support.daemon import own_plant
 from support.policies import write_rule
 
 ROUGH = {**SMALL, "spots.polygon": 4, "plant.dropout": 0.03, "control.duration": 1000}
@@ -44,7 +45,9 @@ def eventful(tmp_path_factory):
     """A run with every kind of action in it."""
     folder = tmp_path_factory.mktemp("eventful") / "run"
     stage = {"at": 0.5, "control": {"rule": "pyragas", "parameters": {"delay": 0.2}}}
-    experiment = Experiment(load_config("lab", {**ROUGH, "control.stages": [stage]}), folder)
+    experiment = Experiment(
+        load_config("lab", {**ROUGH, "control.stages": [stage]}), folder, own_plant
+    )
     experiment.start()
     go_on(experiment, 20)
     change(experiment, {"control.parameters.gain": 2, "control.smoothing": "10 ms"})
@@ -70,7 +73,9 @@ def own(tmp_path_factory):
     """A run whose user's rule failed, and was mended and resumed. The file is gone."""
     folder = tmp_path_factory.mktemp("own")
     rule = write_rule(folder, RULE.format(until=1, sign="+"))
-    experiment = Experiment(load_config("lab", {**ROUGH, "control.rule": rule}), folder / "run")
+    experiment = Experiment(
+        load_config("lab", {**ROUGH, "control.rule": rule}), folder / "run", own_plant
+    )
     experiment.start()
     go_on(experiment, 100)
     assert (experiment.state, experiment.lit) == ("fault", 0)

@@ -6,9 +6,9 @@ import time
 
 import pytest
 
-from photoloop.controller.loop.plant_link import PlantLink
 from photoloop.core.system import one_core
 from support.command import wait_for
+from support.daemon import own_plant
 from support.system import WINDOWS, posix_only
 
 
@@ -17,7 +17,7 @@ from support.system import WINDOWS, posix_only
 def test_they_share_a_core_only_once_the_host_takes_time_away(monkeypatch):
     allowed, looks = os.sched_getaffinity(0), []
     monkeypatch.setattr(one_core, "_stolen_s", lambda: looks.append(1) or 0.0)
-    with contextlib.closing(PlantLink()) as link:
+    with contextlib.closing(own_plant()) as link:
         plant = link._child.pid
         with one_core.one_core_if_needed():
             wait_for(lambda: len(looks) > 2)

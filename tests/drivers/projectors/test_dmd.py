@@ -10,7 +10,7 @@ from photoloop.core import BadInput, Fault, load_config
 from photoloop.drivers.gates.protocol import Disc, Kind, Parser, encode, pack_disc
 from photoloop.drivers.virtual_port import port_for_others
 from support.command import photoloop, wait_for
-from support.daemon import LIT
+from support.daemon import LIT, own_plant
 from support.dmd import WHITE, expected_picture, write_pairs
 from support.system import interrupt, need_programs
 
@@ -53,7 +53,7 @@ def test_a_run_moves_a_spot_and_its_window_neither_closes_nor_swallows_the_stop_
     path = {"spot": 1, "points": [[0, 3]], "duration": 0.2, "repeat": False}
     dmd = {"gate": "dmd", "dmd": {"calibration": write_pairs(tmp_path)}, "watchdog_ms": 10_000}
     config = load_config({"light": dmd}, {**LIT, "spots.paths": [path]})
-    run = Experiment(config, tmp_path / "run")
+    run = Experiment(config, tmp_path / "run", own_plant)
 
     def x11(*words):
         return subprocess.run(words, capture_output=True, text=True, check=True).stdout.strip()
