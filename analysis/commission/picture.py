@@ -41,7 +41,7 @@ class PictureMeasures(NamedTuple):
 def measure_picture(image: Image, white: float | None = None) -> PictureMeasures:
     """`white` is the camera's highest value. If that is not known, clipping itself shows it."""
     top = float(image.max())
-    saturated = np.count_nonzero(image >= (white or top))
+    saturated = int(np.count_nonzero(image >= (white or top)))
     if not white and (saturated < 4 or top == image.min()):
         saturated = 0
     centre = central(image, CENTRE_PX)

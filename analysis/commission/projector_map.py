@@ -82,7 +82,8 @@ def best_fit(points_um: Floats, dots: Floats, pixel_um: float) -> Calibration:
 
 def fits_on(centres: Floats, radius_px: float, size: tuple[int, int]) -> Bools:
     """Which discs lie wholly on a projector or in a frame."""
-    return ((centres - radius_px >= -0.5) & (centres + radius_px < np.subtract(size, 0.5))).all(1)
+    is_within = (centres - radius_px >= -0.5) & (centres + radius_px < np.subtract(size, 0.5))
+    return np.asarray(is_within.all(axis=1))
 
 
 def _misses_um(points_um: Floats, dots: Floats, degree: int) -> Floats:
