@@ -9,7 +9,7 @@ from photoloop.core import open_run
 from photoloop.drivers.gates.protocol import BoardState
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, descendants, frozen, started, wait_for_samples
-from support.system import posix_only
+from support.system import not_under_wine, posix_only
 
 PRESSES_START = """
 import sys
@@ -22,6 +22,7 @@ if "--gui" in sys.orig_argv:
 """
 
 
+@not_under_wine("psutil sees no connections there")
 def test_freezing_or_killing_an_attached_window_leaves_the_run_going(launch, daemon, client, board):
     started(client, LIT, board.settings())
     window = launch("gui", "--attach", daemon.address)

@@ -76,8 +76,7 @@ def descendants(process):
     """Its Python children and theirs, and those that have left its tree in order to outlive it."""
     if not WINDOWS:
         return psutil.Process(process.pid).children(recursive=True)
-    pythons = [one for one in psutil.process_iter(["name"]) if "python" in (one.info["name"] or "")]
-    parents = {one: _starter(one) for one in pythons}
+    parents = {one: _starter(one) for one in psutil.process_iter()}
     family = [process]
     for member in family:
         family += [one for one, parent in parents.items() if parent == member.pid]
@@ -86,7 +85,8 @@ def descendants(process):
 
 def _starter(process):
     try:
-        if any("go_between" in word for word in process.cmdline()):
+        command = " ".join(process.cmdline())
+        if "python" not in command or "go_between" in command:
             return None
         parent = process.environ().get("PHOTOLOOP_PARENT")
         return int(parent) if parent else process.ppid()

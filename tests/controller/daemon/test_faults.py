@@ -20,7 +20,7 @@ from support.daemon import (
     wait_for_samples,
 )
 from support.lasers import ObisModel, entry
-from support.system import KILLED, TERMINATED, posix_only, terminate
+from support.system import KILLED, TERMINATED, not_under_wine, posix_only, terminate
 from support.wires import Wire
 
 
@@ -74,7 +74,6 @@ def test_a_plant_is_killed_and_restarted_under_a_running_daemon(serve, board):
     assert (plant.process.wait(60), board.lit()) == (0, 0)
 
 
-@pytest.mark.wine
 def test_the_daemon_replaces_its_own_plant_and_leaves_no_orphan(serve, board):
     daemon = serve("daemon")
     client = daemon.client()
@@ -141,6 +140,7 @@ def test_a_full_disk_means_dark_and_loses_no_sample(daemon, client, board):
     assert any("cannot write" in event.message for event in run.events)
 
 
+@not_under_wine("psutil sees no connections there")
 def test_a_frozen_viewer_does_not_hold_up_the_run(daemon, client, board, launch):
     started(client, LIT, board.settings())
     viewer = launch("ctl", "--address", daemon.address, "wait")
