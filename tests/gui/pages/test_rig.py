@@ -11,6 +11,7 @@ from photoloop.core.wire.messages import CameraFacts
 from photoloop.core.wire.requests import LookStatus
 from photoloop.drivers.gates.protocol import BoardState
 from photoloop.gui.pages.rig.camera import CameraPanel
+from support.command import wait_for
 from support.daemon import config_of
 from support.windows import (
     attach,
@@ -51,8 +52,8 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
     first = until(lambda: view.raw is not None and [view.raw])[0]
     until(lambda: view.raw is not first and page.picture.figures["rate"].text().endswith("Hz"))
     assert view.raw.shape[::-1] == tuple(client.status().look.camera.size)
-    assert page.picture.histogram.counts.any() and not page.camera.veil.text
-    assert board.state != BoardState.ARMED and window.bar.light.text() == "LIGHT OFF"
+    until(lambda: window.bar.light.text() == "LIGHT OFF" and not page.camera.veil.text)
+    assert page.picture.histogram.counts.any() and board.state != BoardState.ARMED
 
     type_into(page.picture.exposure, "7,5", enter=True)
     until(lambda: window.setup.form.fields["piv.exposure"].text == "7.5 ms")
@@ -69,17 +70,21 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
 
     choose(page.light.what, "Spot 3")
     choose(page.light.duration, "1 s")
+    assert page.light.what.currentText() == "Spot 3"
     click(page.light.on_button)
-    until(lambda: board.lit() == 0b100)
+    wait_for(lambda: board.lit() == 0b100)  # without painting, which may outlast the second
     until(lambda: board.lit() == 0 and window.bar.light.text() == "LIGHT OFF")
     choose(page.light.duration, "60 s")
     click(page.light.on_button)
     until(lambda: view.marks.lit == [3] and window.bar.light.text() == "LIGHT ON")
+    window.activateWindow()  # a bare X server has no window manager to do that
+    until(window.isActiveWindow)
     QTest.keyClick(window, Qt.Key_F12)
     until(lambda: "emergency stop" in page.camera.veil.text)
     assert board.lit() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(400)
 def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, client, tmp_path):
     attach(window, daemon)
