@@ -1,6 +1,6 @@
 """Gates, lasers and cameras, and their emulators.
 
-The public names are what a lab's own driver builds on; see docs/own-drivers.md.
+The public names are what a lab's own driver builds on; see docs/project/extending.md.
 """
 
 from .gates.base import Gate

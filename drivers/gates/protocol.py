@@ -1,4 +1,4 @@
-"""The gate protocol's frames. docs/gate-protocol.md specifies it.
+"""The gate protocol's frames. docs/reference/protocols.md specifies it.
 
     head | sequence | 10 payload bytes | 3 CRC bytes | FF
 

@@ -1,4 +1,4 @@
-"""The full model of the interface. docs/model.md has the equations and the method."""
+"""The full model of the interface. docs/science/model.md has the equations and the method."""
 
 from .simulation import Fields, Simulation
 

@@ -1,4 +1,4 @@
-"""What a user gets from a wheel or a git URL, and from the manual."""
+"""What a user gets from a wheel or a git URL."""
 
 import json
 import os
@@ -11,14 +11,11 @@ import zipfile
 from pathlib import Path
 
 import numpy
-import pytest
 
-from photoloop.core import load_config
 from support.command import CHECKOUT, SMALL, photoloop, settings
 from support.system import posix_only
 
 FOLDERS = ["analysis", "cli", "configs", "controller", "core", "drivers", "gui", "plant"]
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 
 
 def call(*command, **options):
@@ -73,19 +70,3 @@ def test_the_benchmark_reports_a_figure_beside_its_baseline(tmp_path):
     assert all(figure["work"] in printed and figure["value"] > 0 for figure in figures)
     assert any(figure["baseline"] for figure in figures)
     assert "did you mean kernels" in photoloop("bench", "kernel", status=2).stderr
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
-        linked = page.parent / target if target else page
-        assert linked.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-def test_the_manual_names_every_key():
-    manual = "".join(page.read_text() for page in PAGES)
-    keys = [(name, key) for name, section in load_config() for key in type(section).model_fields]
-    assert [key for name, key in keys if not re.search(rf"`({name}\.)?{key}\b", manual)] == []

@@ -1,5 +1,5 @@
 // photoloop gate: a TTL output for each light spot, for the Arduino Uno and Mega 2560.
-// docs/guides/light.md shows the wiring, and docs/gate-protocol.md specifies the frames.
+// docs/guides/light.md shows the wiring, and docs/reference/protocols.md specifies the frames.
 //
 //   pin 2              interlock: joined to GND while light is allowed
 //   pin 3              high while any spot is lit
