@@ -54,6 +54,7 @@ class Update:
 
     @property
     def on(self) -> Bools:
+        """The light that the gate acknowledged, shape (samples, spots)."""
         return from_mask(self.samples["lit"], self.velocities.shape[1])
 
     @property

@@ -47,6 +47,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class RunFit:
+    #: For each free key its `value`, and the `low` and `high` ends of its 95 % interval.
     parameters: dict[str, Estimate]
     #: The delay beyond that of the frame pair itself. None if it was not fitted.
     delay_s: Estimate | None

@@ -46,13 +46,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         _add_common(action)
     add_config(actions["load"])
     actions["load"].add_argument("--name", help="how the name of the run's folder starts")
-    for flag in ("--on", "--off", "--release"):
+    for flag, about in (("--on", "hold lit"), ("--off", "hold dark"), ("--release", "give back")):
         actions["hold"].add_argument(
-            flag, type=int, nargs="+", action="extend", default=[], metavar="SPOT"
+            flag, type=int, nargs="+", action="extend", default=[], metavar="SPOT", help=about
         )
-    actions["change"].add_argument("changes", nargs="+", metavar="SECTION.KEY=VALUE")
-    actions["note"].add_argument("words", nargs="+", metavar="TEXT")
-    actions["wait"].add_argument("--timeout", type=float, default=math.inf, metavar="SECONDS")
+    actions["change"].add_argument(
+        "changes", nargs="+", metavar="SECTION.KEY=VALUE", help="new settings"
+    )
+    actions["note"].add_argument("words", nargs="+", metavar="TEXT", help="the note")
+    actions["wait"].add_argument(
+        "--timeout", type=float, default=math.inf, metavar="SECONDS", help="fail after so long"
+    )
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:

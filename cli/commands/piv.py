@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="vector file, image, stack or video"
     )
-    parser.add_argument("second", type=Path, nargs="?", metavar="SECOND_IMAGE")
+    parser.add_argument(
+        "second", type=Path, nargs="?", metavar="SECOND_IMAGE", help="the later image of a pair"
+    )
     parser.add_argument(
         "--at", action="append", default=[], metavar="X,Y", help="a point; may be repeated"
     )

@@ -34,6 +34,7 @@ class Config(Sections):
 
     @property
     def scales(self) -> Scales:
+        """The reduced units, as `length_m`, `time_s` and `speed_m_s`."""
         return self.interface.scales
 
     @property

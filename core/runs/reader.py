@@ -42,7 +42,9 @@ class Run:
     config: Config
     #: Everything stored for each sample, as a structured array; see docs/reference/formats.md.
     samples: NDArray[np.void] = field(repr=False)
+    #: What happened, each with its `sample`, `time`, `kind`, `message` and `data`.
     events: list[Event] = field(default_factory=list, repr=False)
+    #: When the run was made, in UTC.
     started: str = ""
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     #: The run file, or None for a run that exists only in memory.

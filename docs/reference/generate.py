@@ -26,7 +26,8 @@ MARK = "<!-- Written by docs/reference/generate.py. Edit the code, and run that.
 PACKAGES = ["core", "analysis", "controller", "controller.rules", "drivers", "plant.simulation"]
 #: Members of public classes that only photoloop's own modules may use.
 INTERNAL = {
-    *("mistakes", "senses_field", "bridge_mirrors", "tell_bridge"),
+    *("mistakes", "senses_field", "has_camera", "has_live_camera"),
+    *("bridge_mirrors", "tell_bridge"),
     *("checkpoint", "learnt_pause_s", "watched_by", "impatient", "unmarked"),
 }
 BOUNDS = {"gt": "above", "ge": "from", "lt": "below", "le": "up to", "max_length": "at most"}
@@ -140,7 +141,10 @@ def python() -> Iterator[str]:
                 yield "" if is_record else f"```python\n{name}{_parameters(start)}\n```"
             yield inspect.cleandoc(thing.__doc__ or "")
             if inspect.isclass(thing):
-                yield _table(("Member", "Meaning"), _members(thing))
+                members = dict(_members(thing))
+                yield _table(("Member", "Meaning"), (row for row in members.items() if row[1]))
+                plain = ", ".join(member for member, about in members.items() if not about)
+                yield plain and f"Further members: {plain}."
 
 
 def _members(owner: type) -> Iterator[tuple[str, str]]:
