@@ -31,6 +31,8 @@ from .lab import SETTINGS, Claim, Lab
 
 REPORT_FILE = "report.md"
 CLAIMS_FILE = "claims.md"
+#: The results whose tables go there too.
+SIDE_STUDIES = ("flaws", "ensembles", "irregularity")
 REPORT_VERSION = 1
 MAX_SEEDS = 1000
 LEAST_DURATION = 3
@@ -137,6 +139,8 @@ def _write(folder: Path, about: dict[str, Any], entries: dict[str, Any]) -> None
         blocks.append(f"Not run: {', '.join(missing)}.")
     with whole(folder / CLAIMS_FILE) as draft:
         summary = ["# The paper's claims", *blocks[2:], _summary(sections)]
+        for name in (name for name in SIDE_STUDIES if name in sections):
+            summary += [f"## {RESULTS[name][0]}", *sections[name]["paragraphs"]]
         draft.write_text("\n\n".join(summary) + "\n", encoding="utf-8")
     for name, entry in sections.items():
         blocks += [f"## {RESULTS[name][0]} (`{name}`)", *_blocks(entry)]

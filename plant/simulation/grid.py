@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.fft import next_fast_len
 
 from ...core.geometry import Floats
@@ -29,7 +29,7 @@ class Grid:
     """
 
     def __init__(
-        self, half: ArrayLike, spacing: float, gap: float = 0.0, dtype: DTypeLike = np.float32
+        self, half: Floats | float, spacing: float, gap: float = 0.0, dtype: DTypeLike = np.float32
     ) -> None:
         self.half: Floats = np.ones(2) * half
         self.spacing = spacing
@@ -63,7 +63,7 @@ class Grid:
     def zeros(self, *leading: int) -> Reals:
         return np.zeros((*leading, self.size), self.dtype)
 
-    def rows(self, field: Reals) -> Reals:
+    def rows(self, field: NDArray[Any]) -> NDArray[Any]:
         """A view of shape (pairs, 2, width). Repeated along x and y, it is mirror-symmetric."""
         item = field.itemsize
         strides = self.stride * item, (self.width + 1) * item, item

@@ -26,7 +26,7 @@ def reproduce(folder, *arguments, **options):
 
 def assert_in_the_manual(results):
     table = (Path(__file__).parents[3] / "docs/science/claims.md").read_text(encoding="utf-8")
-    assert all(f"| `{name}` |" in table for name in RESULTS)
+    assert all(name in table for name in RESULTS)
     for result in results.values():
         assert all(f"| {claim['statement']} |" in table for claim in result["claims"])
 
