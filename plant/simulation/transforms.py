@@ -78,7 +78,7 @@ class Smooth:
         self._x, self._y = x, y
         across, up = (Chebyshev(domain.smoothing / domain.half, h / domain.half) for h in grid.half)
         self._along_x = np.ascontiguousarray(across.polynomials(x), grid.dtype)
-        self._along_y = np.ascontiguousarray(up.polynomials(y.ravel()), grid.dtype)
+        self._along_y = np.ascontiguousarray(up.polynomials(y.ravel().astype(float)), grid.dtype)
         self._series_shape = up.terms, across.terms
         self._measure = grid.dtype.type(grid.cell_area / domain.half**2)
         ends = np.cumsum([0, *(len(band.wavenumbers) for band in domain.bands)]).tolist()
