@@ -43,6 +43,7 @@ nav:
       - science/sensing.md
       - science/validation.md
       - science/paper.md
+      - science/claims.md
       - science/patterns.md
       - science/glossary.md
   - Reference:

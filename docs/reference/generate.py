@@ -138,7 +138,7 @@ def python() -> Iterator[str]:
             yield f"### `{name}`"
             if inspect.isfunction(start := vars(thing).get("__init__", thing)):
                 is_record = dataclasses.is_dataclass(thing)
-                yield "" if is_record else f"```python\n{name}{_parameters(start)}\n```"
+                yield "" if is_record else f"```text\n{name}{_parameters(start)}\n```"
             yield inspect.cleandoc(thing.__doc__ or "")
             if inspect.isclass(thing):
                 members = dict(_members(thing))
