@@ -62,7 +62,7 @@ def why_shut(error: Exception) -> str:
 def latency_cure(name: str) -> str:
     """How to stop an FTDI adapter from holding each reply."""
     if sys.platform == "win32":
-        return f"a Latency Timer of 1 in Device Manager ({name}, Port Settings, Advanced)"
+        return "a Latency Timer of 1 in Device Manager, under the port's advanced settings"
     return f"`echo 1 | sudo tee {_latency_timer(name)}`"
 
 

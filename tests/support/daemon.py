@@ -11,7 +11,7 @@ from photoloop.controller import Client
 from photoloop.controller.loop.plant_link import PlantLink
 from photoloop.core import load_config
 from photoloop.plant import PLANT_PROCESS
-from support.command import COMMAND, SMALL, wait_for
+from support.command import COMMAND, SLOWNESS, SMALL, wait_for
 from support.system import descendants
 from support.wires import PlayedBoard, Wire
 
@@ -27,7 +27,7 @@ ENDLESS = {
 }
 #: Both spots stay lit, so that darkness can only come from what is tested.
 LIT = {**ENDLESS, "control.rule": "always-on"}
-PATIENCE_S = 60.0
+PATIENCE_S = 60.0 * SLOWNESS
 
 
 def own_plant():

@@ -10,6 +10,8 @@ from photoloop.drivers.gates.board import Board
 from photoloop.drivers.port import Port
 from photoloop.drivers.virtual_port import port_for_others
 
+from .command import SLOWNESS
+
 
 class Wire:
     """Runs `device.receive(bytes) -> bytes` in a thread.
@@ -19,7 +21,7 @@ class Wire:
     """
 
     def __init__(self, device, poll_s=0.005):
-        self.device, self._poll_s = device, poll_s
+        self.device, self._poll_s = device, poll_s * SLOWNESS
         self.on_request = lambda data: data
         self.on_reply = lambda request, reply: [reply]
         self._pty = port_for_others()
