@@ -13,6 +13,7 @@ from ..core.system.ports import FAILURES, await_bytes, holder, why_shut
 
 _VIRTUAL = re.compile(r"socket://127\.0\.0\.1:\d{1,5}/([0-9a-f]+)")
 _READ_BYTES = 4096
+_FAILURES_OR_REFUSALS: tuple[type[Exception], ...] = (*FAILURES, ValueError)
 
 
 class PortFault(Fault):
@@ -45,7 +46,7 @@ class Port(Link):
         kind: Any = _SocketSerial if _VIRTUAL.fullmatch(name) else serial.Serial
         try:
             self._serial: serial.Serial = kind(name, baud, timeout=0, exclusive=True)
-        except (*FAILURES, ValueError) as error:
+        except _FAILURES_OR_REFUSALS as error:
             raise PortFault(f"cannot open {self.name}: {why_shut(error)}") from error
         # FTDI adapters hold each reply for 16 ms otherwise. Other ports refuse the request.
         with contextlib.suppress(*FAILURES, ValueError, NotImplementedError, AttributeError):
@@ -65,7 +66,7 @@ class Port(Link):
         try:
             has_bytes = await_bytes(self._serial, max(timeout_s, 0.0))
             return self._serial.read(_READ_BYTES) if has_bytes else b""
-        except (*FAILURES, ValueError) as error:
+        except _FAILURES_OR_REFUSALS as error:
             raise self._vanished() from error
 
     def close(self) -> None:

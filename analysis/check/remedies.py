@@ -100,7 +100,7 @@ def _timing(config: Config, cycle: float) -> Remedy:
         rate_hz = next(n * decade for n in (1, 2, 2.5, 4, 5, 10) if n * decade >= least_hz)
         period = 1 / rate_hz / scales.time_s
         keys = ["control.period", *["piv.frame_interval"] * bool(config.piv.frame_interval)]
-        changes = dict.fromkeys(keys, with_unit(period, "time", scales, 3))
+        changes: dict[str, Any] = dict.fromkeys(keys, with_unit(period, "time", scales, 3))
         if (config.piv.exposure or 0) > period:
             changes["piv.exposure"] = with_unit(0.8 * period, "time", scales, 2)
         remedy = Remedy((f"take {rate_hz:g} readings a second",), changes)

@@ -154,7 +154,7 @@ class ByFlow(Locator):
         change = lit._replace(pull=lit.pull - dark.pull)
         late = np.arange(self._intervals) >= self._intervals // 3  # the flow may turn round
         return any(
-            flow_finder.strain_evidence(change.weighted(part * 1.0)) > STRAINED
+            flow_finder.strain_evidence(change.weighted(part.astype(float))) > STRAINED
             for part in (late, ~late)
         )
 

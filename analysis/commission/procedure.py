@@ -85,7 +85,7 @@ class Commissioning:
 
     def config(self, before: str | None = None) -> Config:
         """The given configuration, with what the steps have found, or those `before` one."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for name in itertools.takewhile(lambda name: name != before, STEPS):
             changes |= self.results[name].changes if self._has_passed(name) else {}
         files = {key: str(self.folder / changes[key]) for key in FILE_KEYS if key in changes}

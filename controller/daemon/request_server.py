@@ -70,7 +70,7 @@ class RequestServer:
                 self._reply(peer, number, news=self._machine.news(request.body))
             elif isinstance(request.body, requests.AskFrame):
                 look = self._machine.look
-                self._reply(peer, number, picture=look and look.camera.frame(request.body))
+                self._reply(peer, number, picture=look.camera.frame(request.body) if look else None)
             else:
                 self._accept(peer, request, request.body, _sender(frame))
         except Exception as error:  # whatever a client sends, the emergency stop must be heard

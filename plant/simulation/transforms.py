@@ -77,7 +77,7 @@ class Smooth:
         x, y = grid.rows(grid.x)[0] / domain.half, grid.rows(grid.y)[:, :, 0].T / domain.half
         self._x, self._y = x, y
         across, up = (Chebyshev(domain.smoothing / domain.half, h / domain.half) for h in grid.half)
-        self._along_x = np.ascontiguousarray(across.polynomials(x), grid.dtype)
+        self._along_x = np.ascontiguousarray(across.polynomials(x.astype(float)), grid.dtype)
         self._along_y = np.ascontiguousarray(up.polynomials(y.ravel().astype(float)), grid.dtype)
         self._series_shape = up.terms, across.terms
         self._measure = grid.dtype.type(grid.cell_area / domain.half**2)

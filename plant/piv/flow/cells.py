@@ -32,5 +32,5 @@ class Cells(NamedTuple):
         valid = np.isfinite(vectors).all(axis=-1)
         shift = np.median(vectors[valid], axis=0)
         pull = np.where(valid, np.moveaxis(vectors - shift, -1, 0), 0).astype(np.float32)
-        change, present = pull[0] ** 2 + pull[1] ** 2, valid.astype(np.float32)
+        change, present = pull[0] ** 2 + pull[1] ** 2, np.asarray(valid, np.float32)
         return cls(np.array([present, 0 * present, present]), pull, change, present, shift)

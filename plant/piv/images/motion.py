@@ -106,7 +106,7 @@ class Motion:
 
     def _common_step(self, cells: Cells) -> tuple[Floats, float]:
         """The shift that is left, and the correlation. Bright patches get no more than a vote."""
-        mean = float(np.vdot(cells.texture, self.usable)) / max(1, np.count_nonzero(self.usable))
+        mean = float(np.vdot(cells.texture, self.usable)) / max(1, int(self.usable.sum()))
         if not 0 < mean < np.inf:
             return np.full(2, np.inf), 0.0
         weights = (self.usable / (cells.texture + 4 * mean)).ravel()

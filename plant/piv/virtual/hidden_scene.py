@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class _UnequalSpots(Spots):
 class _LandedLight(NamedTuple):
     places_um: Floats
     widths_um: Floats
-    shape: str
+    shape: Literal["gaussian", "disc"]
     levels: Floats | float = 1.0
 
 
