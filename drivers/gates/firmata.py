@@ -102,7 +102,9 @@ class FirmataGate(Gate):
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
         self.model = f"Firmata {version[1]}.{version[2]}"
         self.description = f"{self.model} on {self._port.name}"
-        capabilities = self._ask(_ASK_CAPABILITIES + _END, _CAPABILITIES, 4 * REPLY_TIMEOUT_S)
+        # The board first answers every query that piled up while it booted.
+        wait_s = max(deadline_s - time.perf_counter(), 4 * REPLY_TIMEOUT_S)
+        capabilities = self._ask(_ASK_CAPABILITIES + _END, _CAPABILITIES, wait_s)
         if not capabilities:
             raise Fault(f"{self._name} does not list its pins; flash StandardFirmata")
         # Each pin has (mode, resolution) pairs, and then 7F.
