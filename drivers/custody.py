@@ -12,7 +12,7 @@ from typing import Any
 
 from ..core.config import Config
 from ..core.errors import Fault
-from .devices import Devices, History, ports_of
+from .devices import DeviceHistory, Devices, ports_of
 from .guard.link import GuardLink
 from .guard.records import staying
 from .supervisor import Device, LightState
@@ -40,7 +40,7 @@ class Custody:
         self.lasers = [name for name in self._names if name not in self.gates]
         self.is_closed = False
         self._local_names = held_by_controller(config)
-        history = History(time.time())
+        history = DeviceHistory(time.time())
         self._show_timeout_s = SHOW_TIMEOUT_S + (config.light.watchdog_ms or 0) / 1000
         self._changed = threading.Event()
         self._local = Devices(config, self._local_names, notices, history)

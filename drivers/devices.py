@@ -28,7 +28,7 @@ def ports_of(config: Config) -> dict[str, str]:
     return {name: public_name(port) for name, port in ports.items() if port}
 
 
-class History(msgspec.Struct):
+class DeviceHistory(msgspec.Struct):
     """What a new holder of a rig's devices must know of their past."""
 
     #: When the rig was first opened, by `time.time`.
@@ -41,7 +41,7 @@ class Devices:
     """Supervises those in `names`. No method waits for a device."""
 
     def __init__(
-        self, config: Config, names: Collection[str], notices: list[str], history: History
+        self, config: Config, names: Collection[str], notices: list[str], history: DeviceHistory
     ) -> None:
         self.latch = Latch()
         light, ports = config.light, ports_of(config)

@@ -10,7 +10,7 @@ from . import custody
 from .custody import Custody, doubt_about
 from .devices import ports_of
 from .gates.base import Cancelled, never, require_wanted
-from .guard.records import Record, left_behind
+from .guard.records import GuardRecord, left_behind
 from .rig import Rig
 from .supervisor import LightState
 
@@ -39,7 +39,7 @@ class RigSet:
     def __init__(self, runs: Path | None = None) -> None:
         self._owner = ascii(str(runs.resolve())) if runs else ""
         self._held: list[Custody] = []
-        self._records: list[Record] = []
+        self._records: list[GuardRecord] = []
         self._halted_s = 0.0
         self.refresh()
 
@@ -116,7 +116,7 @@ class RigSet:
         self._held = [*(one for one in self._held if not one.is_closed or one.guard.pid), new]
 
 
-def release_guards(records: list[Record]) -> None:
+def release_guards(records: list[GuardRecord]) -> None:
     """Have these guards give up, and wait until they have."""
     for record in records:
         record.release()

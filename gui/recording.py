@@ -14,11 +14,11 @@ from ..core.errors import BadInput
 from ..core.geometry import Floats, from_mask
 from ..core.runs.reader import Run
 from ..core.wire.messages import Picture
-from .views.scene import Scene
+from .views.scene import Moment
 from .views.trace import count_until
 
 
-class Recording:
+class RecordedRun:
     """It never loads the code of a user's rule, so a run from anyone is safe to look at."""
 
     def __init__(self, run: Run) -> None:
@@ -31,7 +31,7 @@ class Recording:
         self._configs = [run.config]
         self._picture: Picture | None = None
 
-    def scene(self, time: float) -> Scene:
+    def scene(self, time: float) -> Moment:
         run, spots = self.run, self.run.config.spots.count
         count = count_until(run.samples, time)
         changes = bisect.bisect_left(self._changes, count, key=lambda event: event.sample)
@@ -44,7 +44,7 @@ class Recording:
             picture = run.picture(time)
             if not (picture and self._picture and picture.time == self._picture.time):
                 self._picture = picture
-        return Scene(
+        return Moment(
             config,
             time,
             run.samples[:count],

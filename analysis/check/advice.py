@@ -10,7 +10,7 @@ from ...core.errors import BadInput, Fault
 from ..twin.loop import USUAL_PERIOD, Rhythm, Twin
 from .remedies import Remedy, rigs
 from .sensors import Sensing, sensing
-from .tuning import JUDGING_SEEDS, Choice, tune
+from .tuning import JUDGING_SEEDS, Tuning, tune
 
 #: With noise above this share of the signal, a pattern says more of the filters than of the flow.
 NOISIEST = 0.9
@@ -22,7 +22,7 @@ MOST_RIGS, CPU_LIMIT_S = 4, 90.0
 class Proposal(NamedTuple):
     remedy: Remedy
     #: The rehearsal of the changed set-up, which is `config`.
-    choice: Choice
+    choice: Tuning
     config: Config
     sensors: Sensing
 

@@ -24,7 +24,7 @@ MARGINAL = 0.85
 LONGEST_DWELL = 0.36
 
 
-class Choice(NamedTuple):
+class Tuning(NamedTuple):
     """`changes` are {"control.key": value}, in physical units. The figures are medians."""
 
     changes: dict[str, Any]
@@ -40,7 +40,7 @@ def choose(
     noise: float,
     delay: float,
     progress: Callable[[str], None] = lambda text: None,
-) -> Choice:
+) -> Tuning:
     """A rule, dwell, hysteresis and smoothing for a rig, whatever the configuration has now.
 
     `noise` is that of one reading, without what all spots share, and `delay` is that beyond the
@@ -56,13 +56,13 @@ def choose(
 
 def tune(
     twin: Twin, sensor: SensorModel, progress: Callable[[str], None], price: float = PRICE
-) -> Choice:
+) -> Tuning:
     """The fewest changes of [control] that come nearest to the ideal, found key by key."""
     search = _Search(twin, sensor, progress, price)
     best = search.best() if twin.ideal.frequency else {}
     rhythms = [twin.rehearse(best, sensor, seed) for seed in JUDGING_SEEDS]
     typical, time_s = Rhythm.median(rhythms), twin.config.scales.time_s
-    return Choice(
+    return Tuning(
         changes=best,
         works=all(rhythm.is_near(twin.ideal) for rhythm in rhythms),
         frequency_hz=typical.frequency / time_s,

@@ -68,7 +68,7 @@ def outflow(flow: TileFlow, scale_px: float) -> Floats:
     return pull / np.sqrt(np.maximum(stiffness - lean_x * mix_x - lean_y * mix_y, floor))
 
 
-class Response(NamedTuple):
+class PulseResponse(NamedTuple):
     """What a spot's flow looks like: its course in time, and its size."""
 
     #: For each interval, signed so that the weighted flow points outward.
@@ -78,7 +78,7 @@ class Response(NamedTuple):
     clarity: float
 
 
-def learn_response(flow: TileFlow) -> Response:
+def learn_response(flow: TileFlow) -> PulseResponse:
     """From the intervals of one pulse of light."""
     tried = []
     for scale_px in SCALES_PX:
@@ -86,7 +86,7 @@ def learn_response(flow: TileFlow) -> Response:
         weights = np.linalg.eigh(maps @ maps.T)[1][:, -1]
         best = weights @ maps
         sign = np.sign(np.sum((best - np.median(best)) ** 3))
-        tried.append(Response(sign * weights, scale_px, _clarity(sign * best).max()))
+        tried.append(PulseResponse(sign * weights, scale_px, _clarity(sign * best).max()))
     return max(tried, key=lambda response: response.clarity)
 
 

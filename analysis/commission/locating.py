@@ -13,7 +13,7 @@ from ...core.wire.requests import FilmStep
 from ...plant.piv.images.motion import Motion
 from . import flow_finder
 from .findings import StepFailed
-from .flow_finder import Response, TileFlow
+from .flow_finder import PulseResponse, TileFlow
 from .remote import RemoteRig
 from .spot_finder import find_spots, light_in
 
@@ -130,7 +130,7 @@ class ByFlow(Locator):
         self._intervals = min(INTERVALS, frames)
         self._gap = round(frames / self._intervals)
         self._repeats = 1
-        self._response = Response(np.ones(self._intervals), 0.0, 0.0)
+        self._response = PulseResponse(np.ones(self._intervals), 0.0, 0.0)
         self._tiles = np.zeros((1, 1, 2))
 
     def find(self, count: int, discs: Discs) -> Floats:

@@ -30,7 +30,7 @@ class Velocities(NamedTuple):
     ends: Floats
 
 
-class Flow(Protocol):
+class TwinFlow(Protocol):
     def advance(self, states: Bools, durations: Floats) -> Velocities:
         """Shine each row of `states` for its duration, going on from the call before."""
 
@@ -150,7 +150,9 @@ def _rings(faces: Floats, width: float, shape: str) -> kernel.Rings:
     return kernel.Rings(areas, conductances, np.diff(within) / (2 * np.pi * areas))
 
 
-def _readout(faces: Floats, centres: Floats, where: Layout, interface: Interface) -> kernel.Readout:
+def _readout(
+    faces: Floats, centres: Floats, where: Layout, interface: Interface
+) -> kernel.TwinReadout:
     offsets = where.positions - centres[:, None]
     squares = np.maximum((offsets**2).sum(axis=2), 1e-18)
     # Exchange with the bulk absorbs a little of a far flow on its way.
@@ -161,4 +163,4 @@ def _readout(faces: Floats, centres: Floats, where: Layout, interface: Interface
     weights = arrives * (offsets * where.directions).sum(axis=2) / squares
     place = np.interp(squares, faces**2, np.arange(len(faces)))
     inner = np.minimum(place.astype(np.intp), len(faces) - 2)
-    return kernel.Readout(inner, weights * (inner + 1 - place), weights * (place - inner))
+    return kernel.TwinReadout(inner, weights * (inner + 1 - place), weights * (place - inner))

@@ -40,7 +40,7 @@ class Rings(NamedTuple):
     light: Floats
 
 
-class Readout(NamedTuple):
+class TwinReadout(NamedTuple):
     """A spot adds `inner F[faces] + outer F[faces + 1]` to the readings. Each has a row."""
 
     faces: NDArray[np.intp]
@@ -58,7 +58,7 @@ def advance(
     durations: Floats,
     rings: Rings,
     c: Constants,
-    readout: Readout,
+    readout: TwinReadout,
 ) -> Floats:
     """The readings of all spots' flow: their means over each interval, and those at its end."""
     found, shining = np.zeros((2, len(states), readout.faces.shape[1])), np.empty((len(states), 2))
@@ -68,7 +68,7 @@ def advance(
             back = lit[spot] if back_while_on else lit.any() and not lit[spot]
             shining[row, 0] = strengths[spot, 0] * lit[spot]
             shining[row, 1] = strengths[spot, 1] * back
-        own = Readout(readout.faces[spot], readout.inner[spot], readout.outer[spot])
+        own = TwinReadout(readout.faces[spot], readout.inner[spot], readout.outer[spot])
         _advance_spot(densities[spot], memories[spot], shining, durations, rings, c, own, found)
     return found
 
@@ -81,7 +81,7 @@ def _advance_spot(
     durations: Floats,
     rings: Rings,
     c: Constants,
-    readout: Readout,
+    readout: TwinReadout,
     found: Floats,
 ) -> None:
     """Add one spot's flow to `found`.

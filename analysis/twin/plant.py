@@ -9,7 +9,7 @@ import numpy as np
 from ...core.config import Config
 from ...core.geometry import from_mask
 from ...plant.base import Plant, Reading
-from .flow import Flow
+from .flow import TwinFlow
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class SensorModel:
 class TwinPlant(Plant):
     """It must be advanced by one control.period at a time."""
 
-    def __init__(self, config: Config, flow: Flow, sensor: SensorModel, seed: int) -> None:
+    def __init__(self, config: Config, flow: TwinFlow, sensor: SensorModel, seed: int) -> None:
         self.notices = []
         self._flow, self._sensor, self._count = flow, sensor, config.spots.count
         self._period = np.array([config.control.longest_period])

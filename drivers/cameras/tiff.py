@@ -17,7 +17,7 @@ from ...core.errors import BadInput
 from ...core.runs.frames import SOFTWARE
 from .base import CameraInfo
 from .pixels import COLOURS, Channel, channel_index, explained, grey, lossy_notice, require_small
-from .tiff_layouts import Layout, Plane, layout_of, notes_of, open_tiff
+from .tiff_layouts import Plane, StackLayout, layout_of, notes_of, open_tiff
 from .timing import StoredFrame
 
 #: More channels than this, with no other axis, are frames that a program has labelled wrongly.
@@ -83,7 +83,7 @@ class TiffStack:
     def close(self) -> None:
         self._tiff.close()
 
-    def _choose_axes(self, layout: Layout, in_pairs: bool) -> None:
+    def _choose_axes(self, layout: StackLayout, in_pairs: bool) -> None:
         long = {place: axis for place, (axis, size) in enumerate(layout.axes) if size > 1}
         times = [place for wanted in "TIQ" for place, axis in long.items() if axis == wanted]
         if not times and (

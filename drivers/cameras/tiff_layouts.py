@@ -44,7 +44,7 @@ class Plane(NamedTuple):
 
 
 @dataclass
-class Layout:
+class StackLayout:
     """`axes` has tifffile's letter and the size of each entry of a plane's place."""
 
     axes: list[tuple[str, int]]
@@ -79,7 +79,7 @@ def notes_of(page: Any) -> dict[str, Any]:
     return notes if isinstance(notes, dict) else {}
 
 
-def layout_of(tiff: TiffFile, notices: list[str]) -> Layout:
+def layout_of(tiff: TiffFile, notices: list[str]) -> StackLayout:
     first, notes = tiff.pages.first, notes_of(tiff.pages.first)
     is_described = tiff.is_ome or tiff.is_imagej
     if {"ChannelIndex", "Axes"} & notes.keys() or ("FrameIndex" in notes and not is_described):
@@ -108,11 +108,13 @@ def layout_of(tiff: TiffFile, notices: list[str]) -> Layout:
         axes = _axes_across_pages(series.axes, series.shape, first.size)
         if series.is_truncated:
             return _regular(tiff, axes, 1, notices)
-        return Layout(axes, _placed(axes, series))
+        return StackLayout(axes, _placed(axes, series))
     return _regular(tiff, [], 1, notices)
 
 
-def _regular(tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: list[str]) -> Layout:
+def _regular(
+    tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: list[str]
+) -> StackLayout:
     """Planes in the order of `axes`, perhaps many times over, in one file or its sequels."""
     first, block = tiff.pages.first, math.prod(size for _, size in axes)
     count, start = max(count, block), first.dataoffsets[0]
@@ -127,7 +129,7 @@ def _regular(tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: l
         axes = [("I", -(-count // block)), *axes]
         planes = _placed(axes, itertools.repeat(first, count))
         offsets = itertools.count(start, first.nbytes)
-        return Layout(axes, (plane._replace(offset=next(offsets)) for plane in planes))
+        return StackLayout(axes, (plane._replace(offset=next(offsets)) for plane in planes))
 
     def all_pages() -> Iterator[Any]:
         found = 0
@@ -140,10 +142,10 @@ def _regular(tiff: TiffFile, axes: list[tuple[str, int]], count: int, notices: l
     files = _sequels(tiff)
     repeats = bool(files) or _has_page(tiff, block)
     axes = [("I", 1 + repeats), *axes]
-    return Layout(axes, _placed(axes, all_pages()), files={*files})
+    return StackLayout(axes, _placed(axes, all_pages()), files={*files})
 
 
-def _micro_manager(tiff: TiffFile) -> Layout:
+def _micro_manager(tiff: TiffFile) -> StackLayout:
     """Each page states its place, which holds even if the acquisition was cut off."""
     seen: dict[str, dict[Any, int]] = {axis: {} for axis in _MICRO_MANAGER_AXES}
     names: dict[int, str] = {}
@@ -168,10 +170,10 @@ def _micro_manager(tiff: TiffFile) -> Layout:
     if len(head) > 1 and all(size == 1 for _, size in axes):  # snapshots, all at the same place
         axes = [("I", len(head))]
         planes = _placed(axes, (each.page for each in planes))
-    return Layout(axes, planes, None, tuple(names.values()), {*_sequels(tiff)})
+    return StackLayout(axes, planes, None, tuple(names.values()), {*_sequels(tiff)})
 
 
-def _ome(tiff: TiffFile, notices: list[str]) -> Layout | None:
+def _ome(tiff: TiffFile, notices: list[str]) -> StackLayout | None:
     described = [series for series in tiff.series if series.kind == "ome"]
     if not described:
         if not tiff.is_imagej and re.search(r'Size[CZ]="(?!1")', tiff.ome_metadata or ""):
@@ -196,7 +198,7 @@ def _ome(tiff: TiffFile, notices: list[str]) -> Layout | None:
         notices.append(
             f"{lacking:,} images of {tiff.filename} are missing; is a file not beside it?"
         )
-    return Layout(
+    return StackLayout(
         axes,
         (plane._replace(stamp_s=stamps.get(plane.place)) for plane in _placed(axes, series)),
         _seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")),

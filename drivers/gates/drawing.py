@@ -20,7 +20,7 @@ class GreyPicture(NamedTuple):
     packed: bytes
 
 
-class Figure(NamedTuple):
+class DrawnSpot(NamedTuple):
     """One spot of light: a disc, or an upright picture that is two radii wide.
 
     Lengths are in µm on the interface, unless `in_pixels`. `level` is the share of its mirrors
@@ -57,7 +57,7 @@ class Drawing:
             self._gate.tell_bridge(frames[start : start + FRAMES_AT_ONCE])
         self._numbers[picture] = number
 
-    def draw(self, figures: Sequence[Figure], when: Apply = Apply.NOW) -> None:
+    def draw(self, figures: Sequence[DrawnSpot], when: Apply = Apply.NOW) -> None:
         """Replace all spots at once, or raise BadInput and replace none."""
         frames, sent = [], dict(self._sent)
         for index, figure in enumerate(figures):

@@ -12,9 +12,9 @@ import msgspec
 from ...core.config import Config
 from ...core.errors import Fault, PhotoloopError
 from ...core.system.processes import Child
-from ..devices import History
+from ..devices import DeviceHistory
 from ..supervisor import Device, LightState
-from .messages import REPORT_INTERVAL_S, Answer, Order, Report, Setup, encode
+from .messages import REPORT_INTERVAL_S, Answer, GuardReport, GuardSetup, Order, encode
 
 #: The guard's silence after which it is replaced: while it starts or opens, and once it may light.
 STARTING_SILENCE_S = 30.0
@@ -29,7 +29,7 @@ WAIT_SLICE_S = 0.01
 _BARRIERS = ("open", "allow", "adopt")
 _SILENCES_S = {"open": STARTING_SILENCE_S, "allow": SILENCE_S}
 _BEAT = encode(Order("beat"))
-_decode = msgspec.json.Decoder(Report | Answer).decode
+_decode = msgspec.json.Decoder(GuardReport | Answer).decode
 
 
 class GuardLink:
@@ -41,7 +41,7 @@ class GuardLink:
     def __init__(
         self,
         config: Config,
-        history: History,
+        history: DeviceHistory,
         owner: str,
         notices: list[str],
         on_failure: Callable[[PhotoloopError], None],
@@ -129,7 +129,7 @@ class GuardLink:
 
     def _start(self) -> None:
         self._child = Child("light guard", f"{__package__}.process", outlives_parent=True)
-        self._child.send(encode(Setup(self._settings, self._history, self._owner)))
+        self._child.send(encode(GuardSetup(self._settings, self._history, self._owner)))
         self._silence_s, self._started_s = STARTING_SILENCE_S, time.perf_counter()
 
     def _listen(self) -> None:
@@ -160,7 +160,7 @@ class GuardLink:
                 child.send(_BEAT)
         return child.death(wait_s=0.1) or "the light guard process ended"
 
-    def _take(self, message: Report | Answer) -> None:
+    def _take(self, message: GuardReport | Answer) -> None:
         if isinstance(message, Answer):
             self._answer = message
             self._answered.set()

@@ -5,18 +5,18 @@ from typing import Any
 import msgspec
 
 from ...core.errors import BadInput, Fault, PhotoloopError, Stopped
-from ..devices import History
+from ..devices import DeviceHistory
 from ..supervisor import Device
 
 REPORT_INTERVAL_S = 0.1
 
 
-class Setup(msgspec.Struct):
+class GuardSetup(msgspec.Struct):
     """The first line. `owner` is the daemon's folder of runs, by which its successor finds us."""
 
     #: As JSON of its own, which can hold a path that is not UTF-8.
     settings: str
-    history: History
+    history: DeviceHistory
     owner: str
 
 
@@ -41,7 +41,7 @@ class Failure(msgspec.Struct, array_like=True):
         return _KINDS.get(self.kind, Fault)(self.message)
 
 
-class Report(msgspec.Struct, tag=True):
+class GuardReport(msgspec.Struct, tag=True):
     """The state after the order `number`. `notices` are the new ones."""
 
     number: int

@@ -18,8 +18,8 @@ from ...core.system.processes import announce, parents_lines, parents_pipes
 from ...core.system.signals import stop_requests
 from ..devices import Devices, ports_of
 from ..supervisor import LightState, Supervisor, as_failure
-from .messages import REPORT_INTERVAL_S, Answer, Failure, Order, Report, Setup, encode
-from .records import Record, own_record, staying
+from .messages import REPORT_INTERVAL_S, Answer, Failure, GuardReport, GuardSetup, Order, encode
+from .records import GuardRecord, own_record, staying
 
 #: The controller's silence that switches everything off. It leaves a Cobolt time to obey.
 SILENCE_S = 0.6
@@ -36,7 +36,7 @@ _decode = msgspec.json.Decoder(Order).decode
 class Guard:
     """Obeying, watching and reporting have a thread each, so that a full pipe stops no other."""
 
-    def __init__(self, setup: Setup, signals: list[str], terminal: int) -> None:
+    def __init__(self, setup: GuardSetup, signals: list[str], terminal: int) -> None:
         config = Config.model_validate(json.loads(setup.settings))  # checked already
         self._ports, self._setup = ports_of(config), setup
         self._signals, self._terminal = signals, terminal
@@ -124,7 +124,7 @@ class Guard:
                     device.is_open = False
             failure = Failure.of(error) if (error := self._devices.latch.failure) else None
             notices = [self._notices.pop(0) for _ in range(len(self._notices))]
-            announce(encode(Report(number, devices, is_busy, failure, notices)))
+            announce(encode(GuardReport(number, devices, is_busy, failure, notices)))
 
     def _send(self, answer: Answer) -> None:
         with self._writing:
@@ -159,7 +159,7 @@ class Guard:
                 self._is_released = True
         self._exit(number, record)
 
-    def _exit(self, number: int, record: Record | None) -> NoReturn:
+    def _exit(self, number: int, record: GuardRecord | None) -> NoReturn:
         self._devices.give_up(self._ports)
         deadline_s = time.perf_counter() + CLOSE_S
         while self._devices.is_busy and time.perf_counter() < deadline_s:
@@ -201,7 +201,7 @@ def main() -> None:
         lines = parents_lines()
         with stop_requests() as signals:
             if first := next(lines, None):
-                Guard(msgspec.json.decode(first, type=Setup), signals, terminal).serve(lines)
+                Guard(msgspec.json.decode(first, type=GuardSetup), signals, terminal).serve(lines)
 
 
 if __name__ == "__main__":

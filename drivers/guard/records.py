@@ -8,10 +8,10 @@ import msgspec
 
 from ...core.system.files import user_folder, whole
 from ...core.system.ports import is_recycled
-from .messages import Setup
+from .messages import GuardSetup
 
 
-class Record(msgspec.Struct):
+class GuardRecord(msgspec.Struct):
     pid: int
     #: When the process began, since its number may be another's by now.
     created_s: float
@@ -60,18 +60,18 @@ def staying(pids: list[int]) -> str:
     )
 
 
-def own_record(setup: Setup, ports: list[str]) -> Record:
+def own_record(setup: GuardSetup, ports: list[str]) -> GuardRecord:
     pid = os.getpid()
-    return Record(pid, _created_s(pid) or 0.0, setup.owner, ports, setup.history.began_s, {})
+    return GuardRecord(pid, _created_s(pid) or 0.0, setup.owner, ports, setup.history.began_s, {})
 
 
-def left_behind() -> list[Record]:
+def left_behind() -> list[GuardRecord]:
     """The guards of this user that are still trying."""
     records = []
     with contextlib.suppress(OSError):
         for path in sorted(_folder().glob("[0-9]*.json")):
             with contextlib.suppress(OSError, msgspec.DecodeError):  # it has just ended
-                record = msgspec.json.decode(path.read_bytes(), type=Record)
+                record = msgspec.json.decode(path.read_bytes(), type=GuardRecord)
                 if _created_s(record.pid) == record.created_s:
                     records.append(record)
                 else:

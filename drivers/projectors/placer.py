@@ -14,7 +14,7 @@ from ...core.geometry import MAX_SPOTS, Floats
 from ...core.pictures import read_brightness
 from .. import limits
 from ..gates.base import Cancelled, Gate
-from ..gates.drawing import Drawing, Figure, GreyPicture
+from ..gates.drawing import Drawing, DrawnSpot, GreyPicture
 from ..gates.protocol import MAX_PICTURE_SIDE, Apply
 
 #: A path is tried, before it is lit, at its furthest points in this many directions.
@@ -36,7 +36,7 @@ class Placer:
         #: Each picture by its file, with its mean brightness from 0 to 1.
         self._pictures: dict[str, tuple[GreyPicture, float]] = {}
         self._tried: set[Spots] = set()
-        self._figures: list[Figure] = []
+        self._figures: list[DrawnSpot] = []
         #: What a gate was last told that draws plain discs only.
         self._discs: list[tuple[float, float, float]] = []
         self._time = 0.0
@@ -82,7 +82,7 @@ class Placer:
             raise BadInput(f"{self._gate.description} cannot draw at its own pixels")
         if len(discs) > MAX_SPOTS or any(len(disc) not in (3, 4) for disc in discs):
             raise BadInput(f"give up to {MAX_SPOTS} discs, each as column, row and radius")
-        figures = [Figure(d[0], d[1], d[2], d[3] if d[3:] else 1.0, None, True) for d in discs]
+        figures = [DrawnSpot(d[0], d[1], d[2], d[3] if d[3:] else 1.0, None, True) for d in discs]
         drawing.draw(figures)
         self._figures = []
 
@@ -108,11 +108,11 @@ class Placer:
             needs[image.spot - 1] *= (disc_um2 if len(spots.images) < spots.count else 1) / area_um2
         return needs
 
-    def _figures_of(self, config: Config, needs: Floats) -> list[Figure]:
+    def _figures_of(self, config: Config, needs: Floats) -> list[DrawnSpot]:
         levels = needs / needs.max() if needs.any() else np.ones(len(needs))
         levels = levels * (config.light.dmd.levels or 1.0)
         pairs = zip(limits.discs(config), levels.tolist(), strict=True)
-        figures = [Figure(*disc, level) for disc, level in pairs]
+        figures = [DrawnSpot(*disc, level) for disc, level in pairs]
         for image in config.spots.images:
             figures[image.spot - 1] = figures[image.spot - 1]._replace(
                 radius=image.width * config.scales.length_m * 1e6 / 2,
@@ -120,7 +120,7 @@ class Placer:
             )
         return figures
 
-    def _try_paths(self, drawing: Drawing, figures: list[Figure], config: Config) -> None:
+    def _try_paths(self, drawing: Drawing, figures: list[DrawnSpot], config: Config) -> None:
         spots = config.spots
         if not spots.paths or spots in self._tried:
             return
@@ -134,7 +134,7 @@ class Placer:
         self._tried.add(spots)
 
 
-def _moved(figures: list[Figure], positions: Floats, config: Config) -> list[Figure]:
+def _moved(figures: list[DrawnSpot], positions: Floats, config: Config) -> list[DrawnSpot]:
     places_um = (positions * config.scales.length_m * 1e6).tolist()
     return [figure._replace(x=x, y=y) for figure, (x, y) in zip(figures, places_um, strict=True)]
 

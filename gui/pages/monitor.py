@@ -12,7 +12,7 @@ from ..session import Session
 from ..units import unit
 from ..views.panels import HealthPanel, LogPanel, RulePanel
 from ..views.run import RunView
-from ..views.scene import Scene
+from ..views.scene import Moment
 from ..views.trace import History
 
 SIDE_WIDTH_PX = 250
@@ -80,7 +80,7 @@ class MonitorPage(QWidget):
             is_users = not (update.status.look or self._session.is_working)
             self.first_config = update.config if is_users else None
             self.log.lines.clear()
-            self.run_view.begin(Scene(update.config, 0.0, self.history.samples))
+            self.run_view.begin(Moment(update.config, 0.0, self.history.samples))
         if update.config is not self.config:
             self.config = update.config
             self.rule.show_config(update.config)
@@ -101,7 +101,7 @@ class MonitorPage(QWidget):
         if self.config and drawn != self._drawn:
             self._drawn = drawn
             samples = self.history.samples
-            self.run_view.draw(Scene(self.config, self._time, samples, self.picture, lit, held))
+            self.run_view.draw(Moment(self.config, self._time, samples, self.picture, lit, held))
 
     def _doubt(self, status: Status | None) -> tuple[str, str]:
         """Why the views do not show the present, and in which colour to say it."""

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QHBoxLayout, QListWidgetItem, QSlider, QVBoxLayout, 
 from ...core.runs.reader import Run
 from ...core.wire.requests import Entry
 from .. import theme
-from ..recording import Recording
+from ..recording import RecordedRun
 from ..units import unit
 from ..views.panels import LogPanel
 from ..views.run import SPANS, RunView
@@ -31,7 +31,7 @@ class ReviewPage(QWidget):
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, SLIDER_STEPS)
         self.play_button = theme.button("Play", self._toggle_play)
-        self.recording: Recording | None = None
+        self.recording: RecordedRun | None = None
         self.time = self._played_s = 0.0
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._advance)
@@ -41,7 +41,7 @@ class ReviewPage(QWidget):
 
     def show_run(self, run: Run) -> None:
         self._stop_playing()
-        self.recording = recording = Recording(run)
+        self.recording = recording = RecordedRun(run)
         length = recording.end - recording.start
         step = run.config.control.longest_period
         for set_step, span in ((self.slider.setSingleStep, step), (self.slider.setPageStep, 5.0)):

@@ -22,7 +22,7 @@ from .. import theme
 from ..dialogs import choose_file
 from ..forms.form import Form
 from ..views.interface import InterfaceView
-from ..views.scene import Scene
+from ..views.scene import Moment
 
 CHECK_DELAY_MS = 250
 FILE_FILTER = "Set-ups (*.toml);;All files (*)"
@@ -174,7 +174,7 @@ class SetupPage(QWidget):
 
     def _draw(self) -> None:
         config = self._drawn
-        self.plan.draw(Scene(config, 0.0, np.zeros(0, live_dtype(1)), lit=[]), 0.0)
+        self.plan.draw(Moment(config, 0.0, np.zeros(0, live_dtype(1)), lit=[]), 0.0)
         outline, side = QPainterPath(), config.plant.side
         if config.is_simulated:
             outline.addRect(QRectF(-side / 2, -side / 2, side, side))

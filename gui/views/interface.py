@@ -14,7 +14,7 @@ from .. import theme
 from ..units import Unit, tension_unit, unit
 from .colour_bar import ColourBar
 from .marks import flow_path, outline_path
-from .scene import Scene
+from .scene import Moment
 from .spot_view import Lines, SpotView
 from .trace import Level, uncertainties
 
@@ -60,7 +60,7 @@ class InterfaceView(SpotView):
         self.frame(QRectF(left, bottom, 2 * half, 2 * half))
         self._level = Level()
 
-    def draw(self, scene: Scene, full_speed: float) -> None:
+    def draw(self, scene: Moment, full_speed: float) -> None:
         marks, config = self.marks, scene.config
         marks.place(config.spots.layout_at(scene.time))
         marks.lit, marks.held = scene.lit, scene.held

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QSplitter, QWid
 from .. import theme
 from ..units import unit
 from .interface import FIELDS, InterfaceView, fields_of
-from .scene import Scene
+from .scene import Moment
 from .timeline import Timeline
 from .trace import Level
 
@@ -32,7 +32,7 @@ class RunView(QWidget):
         policy = self.field.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.field.setSizePolicy(policy)
-        self._scene: Scene | None = None
+        self._scene: Moment | None = None
         above = theme.Card("Interface", self.field)
         above.body.addWidget(self.view, 1)
         above.body.addWidget(self.view.bar)
@@ -56,7 +56,7 @@ class RunView(QWidget):
         self.view.pointed.connect(self._choose)
         self.view.box.sigTransformChanged.connect(self._redraw_view)
 
-    def begin(self, scene: Scene, longer_spans: tuple[float, ...] = ()) -> None:
+    def begin(self, scene: Moment, longer_spans: tuple[float, ...] = ()) -> None:
         """Start on another run."""
         self._scene, self._fields = scene, []
         self.span.clear()
@@ -75,7 +75,7 @@ class RunView(QWidget):
                 self.span.setItemText(place, f"last {time_unit.text(self.span.itemData(place))}")
         self.redraw()
 
-    def draw(self, scene: Scene) -> None:
+    def draw(self, scene: Moment) -> None:
         self._scene = scene
         self.redraw()
 
@@ -111,7 +111,7 @@ class RunView(QWidget):
             self.redraw()
 
 
-def _sensing(scene: Scene, physical: bool) -> str:
+def _sensing(scene: Moment, physical: bool) -> str:
     """How well the flow has been fitted lately, if it is fitted."""
     recent = scene.samples[-STEADY_SAMPLES:]
     if "misfit" not in (recent.dtype.names or ()):

@@ -12,7 +12,7 @@ from ...core.wire.messages import Picture
 
 
 @dataclass(frozen=True)
-class Scene:
+class Moment:
     config: Config
     time: float
     #: The samples up to `time`, with the fields time, lit and velocities.

@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QGraphicsPathItem
 from ...core.geometry import Floats
 from .. import theme
 from ..units import Unit, unit
-from .scene import Scene
+from .scene import Moment
 from .trace import Level, between, columns, outline, uncertainties
 
 CURVE_POINTS = 600
@@ -51,7 +51,7 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.plots[2].addItem(zero)
         self._labelled: tuple[Any, ...] = ()
 
-    def draw(self, scene: Scene) -> None:
+    def draw(self, scene: Moment) -> None:
         end = max(scene.time, self.span)
         shown = between(scene.samples, end - self.span, end)
         time_unit = unit("time", scene.config, self.physical)

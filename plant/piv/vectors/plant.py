@@ -26,7 +26,7 @@ from ..sensors import (
 from .coordinates import field_view, velocity_map
 from .field import ON_NODE, VectorField
 from .recording import StoredField, stored_fields
-from .watcher import STOPS_SHORT, VectorWatcher, Verdict, judge
+from .watcher import STOPS_SHORT, FileState, VectorWatcher, judge
 
 PICTURE_SIDE = 96
 
@@ -176,7 +176,7 @@ class VectorSeries(_VectorPlant):
         except BadInput as error:
             self._report("a file is not used", str(error))
             return None
-        if judge(field, self._field) is Verdict.CUT:
+        if judge(field, self._field) is FileState.CUT:
             self._report("a file is not used", f"{file.path} {STOPS_SHORT}")
             return None
         return field

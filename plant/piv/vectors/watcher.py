@@ -21,25 +21,25 @@ HELD_OPEN_S = 30.0
 STOPS_SHORT = "stops short of the end of its grid"
 
 
-class Verdict(Enum):
+class FileState(Enum):
     WHOLE = auto()
     CUT = auto()
     UNKNOWN = auto()
 
 
-def judge(field: VectorField, model: VectorField | None) -> Verdict:
+def judge(field: VectorField, model: VectorField | None) -> FileState:
     """Whether a file is finished, from its content and from `model`, the last one that was."""
     ending = field.ending
     if ending.certain:
-        return Verdict.WHOLE
+        return FileState.WHOLE
     if model and _lies_within(field, model):
         if model.ending.terminated and not ending.terminated:
-            return Verdict.CUT
+            return FileState.CUT
         if field.valid.shape == model.valid.shape and not ending.ragged:
-            return Verdict.WHOLE if ending.terminated else Verdict.UNKNOWN
+            return FileState.WHOLE if ending.terminated else FileState.UNKNOWN
         if not ending.has_holes and not model.ending.has_holes:
-            return Verdict.CUT
-    return Verdict.CUT if ending.ragged and not ending.has_holes else Verdict.UNKNOWN
+            return FileState.CUT
+    return FileState.CUT if ending.ragged and not ending.has_holes else FileState.UNKNOWN
 
 
 def _without_last_row(field: VectorField) -> VectorField:
@@ -62,7 +62,7 @@ class VectorWatcher:
         if self._watcher.earlier:
             with contextlib.suppress(BadInput):
                 field = read_vectors(self._watcher.earlier)
-                self.model = None if judge(field, None) is Verdict.CUT else field
+                self.model = None if judge(field, None) is FileState.CUT else field
         self._has_run = False
 
     def newest(self, timeout_s: float) -> tuple[Arrival, VectorField] | None:
@@ -99,11 +99,11 @@ class VectorWatcher:
                 arrival.problem = str(error)
                 return None
         verdict = judge(field, self.model)
-        if verdict is Verdict.CUT:
+        if verdict is FileState.CUT:
             arrival.problem = f"{arrival.path} {STOPS_SHORT}"
             return None
         rest_s = max(self._settle_s, HELD_OPEN_S * arrival.is_open)
-        if verdict is Verdict.UNKNOWN and arrival.quiet_s < rest_s:
+        if verdict is FileState.UNKNOWN and arrival.quiet_s < rest_s:
             self._resting = arrival, field
             return None
         # If it changed while it was read, its new version is on the way.
