@@ -16,6 +16,7 @@ from ...core.runs.provenance import Provenance
 from ...core.system.processes import Child
 from ...core.wire import messages, sockets
 from ...core.wire.messages import Decoder, FromPlant, Measurement, ToPlant
+from ...core.wire.requests import sendable
 
 #: A plant answers Setup at once, and may then need minutes to compile on a slow machine.
 ANSWER_TIMEOUT_S = 10.0
@@ -60,7 +61,9 @@ class PlantLink:
         settings = config.to_dict()
         for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
             settings["control"].pop(key, None)
-        folder = str(run_folder.absolute()) if run_folder else ""
+        folder = str(run_folder.absolute()) if run_folder and config.record.frames else ""
+        if sendable(folder) != folder:
+            raise BadInput(f"record.frames needs a folder whose path is UTF-8: {sendable(folder)}")
         self.send(
             messages.OpenCamera(settings)
             if start_time is None

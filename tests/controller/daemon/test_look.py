@@ -31,7 +31,7 @@ def test_whole_frames_come_in_the_dark_and_follow_the_exposure(looking, board, d
     assert (first.image.shape, first.image.dtype) == ((96, 128), np.uint16)
     assert second.number > first.number
     assert looking.status().look.frame_rate_hz == pytest.approx(100)
-    assert looking.expose(0.001).look.camera.exposure_s == 0.001
+    assert looking.expose(0.0005).look.camera.exposure_s == 0.0005
     (dimmer,) = looking.film([([], 1, 1)])
     assert dimmer.image.mean() == pytest.approx(first.image.mean() / 2, rel=0.1)
     looking.change({"spots.polygon": 3})
