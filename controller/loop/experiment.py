@@ -198,12 +198,12 @@ class Experiment:
 
     def fail(self, cause: str, by: str = "", keeps_cause: bool = False) -> None:
         """Go dark and let go of plant and devices. The run stays open for `resume`."""
-        self._note_confirmation()
         self._cause = (keeps_cause and self._cause) or cause
         self._go_dark()
         self.state = "fault"  # only now, since older viewers take it to mean dark
         self._close_plant()
         self._rig.release()
+        self._note_confirmation()
         self._is_in_doubt = bool(doubt := self._rig.doubt())
         self.record("fault", _joined(cause, doubt), by=by)
 
@@ -211,10 +211,10 @@ class Experiment:
         """Go dark and close the run. Returns what went wrong in that. Safe to repeat."""
         if self.state == "finished":
             return ""
-        self._note_confirmation()
         # A device that failed just before the stop must not go unmentioned.
         self._cause = self._cause or self._rig.failure
         self._go_dark()
+        self._note_confirmation()
         if self._is_open:
             try:
                 self._plant.collect_pictures()
