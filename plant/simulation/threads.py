@@ -16,9 +16,7 @@ R = TypeVar("R")
 
 @functools.cache
 def _libraries() -> list[Any]:
-    """Those that could use threads. In photoloop's own processes there are none."""
-    found = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [library for library in found if (library.num_threads or 1) > 1]
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def single_threaded(function: Callable[P, R]) -> Callable[P, R]:
@@ -26,7 +24,7 @@ def single_threaded(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def limited(*arguments: P.args, **options: P.kwargs) -> R:
-        counts = [(library, library.num_threads) for library in _libraries()]
+        counts = [(each, count) for each in _libraries() if (count := each.num_threads or 1) > 1]
         for library, _ in counts:
             library.set_num_threads(1)
         try:
