@@ -38,6 +38,7 @@ def test_a_proposal_can_be_pasted_and_then_holds_on_the_grid():
     assert result.verdict.is_real
 
 
+@pytest.mark.slow
 def test_a_noisy_set_up_is_told_to_grow():
     advice = quietly(advise, load_config("lab", SMALL | {"plant.noise": 4e-3}))
     assert not advice.works

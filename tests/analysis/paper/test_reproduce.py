@@ -35,6 +35,7 @@ def verdicts(result):
     return [claim["verdict"] for claim in result["claims"]]
 
 
+@pytest.mark.slow
 def test_results_are_added_to_a_report_without_repeating_runs(tmp_path):
     first = reproduce(tmp_path, "profiles", "--serial")
     assert verdicts(first["profiles"]) == ["agrees"] * 3
@@ -56,6 +57,7 @@ def test_a_verdict_follows_the_run(tmp_path):
     assert verdicts(results["reversal"]) == ["differs"]
 
 
+@pytest.mark.slow
 def test_every_polygon_gets_its_data_on_a_coarse_grid_too(tmp_path):
     changes = {"plant.spacing": 0.5, "spots.width": 0.5, "plant.side": 20, "control.duration": 3}
     results = reproduce(tmp_path, "polygons", "symmetry", "--serial", *settings(changes))

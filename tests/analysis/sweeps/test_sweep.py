@@ -93,6 +93,7 @@ def dask(tmp_path):
 
 
 @pytest.mark.timeout(400)
+@pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_and_equals_the_serial_one(
     tmp_path, launch, held_sweep, dask
 ):
@@ -112,6 +113,7 @@ def test_a_sweep_survives_a_killed_worker_and_equals_the_serial_one(
     assert len({row["mean_outflow"] for row in table(tmp_path / "serial")}) == 5
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_or_that_dies_ends_the_sweep(launch, held_sweep, dask):
     scheduler, address, _ = dask
     process = launch(*held_sweep, "--scheduler", address, "--wait=0.5", "--out=a")

@@ -22,6 +22,7 @@ def test_it_says_what_it_cannot_promise_and_takes_any_pins(firmata_chip, open_ri
         wait_for(lambda pin=pin: chip.high & set(pins) == {pin})
 
 
+@pytest.mark.slow
 def test_all_64_spots_on_a_mega(firmata_chip, kept):
     chip = firmata_chip("mega")
     gate = kept(FirmataGate(chip.port, FIRMATA_PINS[:64]))
