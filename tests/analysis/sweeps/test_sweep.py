@@ -155,7 +155,6 @@ def test_failed_points_are_recorded_and_end_no_other(tmp_path, held_sweep):
     assert (tmp_path / "s" / "map.png").stat().st_size > 5000
 
 
-@pytest.mark.wine
 def test_a_task_that_kills_its_worker_fails_alone():
     tasks = {"fatal": lambda: os._exit(1), "a": lambda: 1, "b": lambda: 2}
     with Workers(1) as workers:

@@ -14,7 +14,6 @@ from support.command import CHECKOUT, photoloop, settings, wait_for
 from support.daemon import ENDLESS, LIT, config_of, started, wait_for_samples
 
 
-@pytest.mark.wine
 def test_ctl_takes_a_run_through_its_states_and_each_step_is_stored(daemon, client, board):
     def ctl(*words, status=0):
         return photoloop("ctl", "--address", daemon.address, *words, status=status)
@@ -84,6 +83,7 @@ def test_a_refused_command_changes_nothing(client, board):
     assert {event.kind for event in open_run(folder).events} <= {"load", "notice", "start", "end"}
 
 
+@pytest.mark.wine
 def test_a_viewer_gets_exactly_what_is_recorded(client, board):
     client.load(config_of(ENDLESS, board.settings(), {"control.duration": 3}))
     client.start()

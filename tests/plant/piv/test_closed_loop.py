@@ -7,7 +7,7 @@ import pytest
 
 from photoloop.core import load_config, open_run
 from photoloop.plant import open_plant
-from support.command import SMALL, photoloop, settings, wait_for
+from support.command import SLOWNESS, SMALL, photoloop, settings, wait_for
 from support.piv import grid_rows, plain
 
 #: Windows beside a lit spot, where the flow is strong and smooth.
@@ -109,7 +109,7 @@ def test_a_short_gap_is_ridden_out_and_a_long_one_ends_in_the_dark(tmp_path):
 @pytest.mark.wine
 def test_a_watched_folder_drives_the_light(tmp_path, launch):
     live = {"piv.watch": "true", "control.clock": "realtime", "control.timeout_s": 100}
-    live |= {"control.duration": 25, "light.watchdog_ms": 10_000}
+    live |= {"control.duration": 25 * SLOWNESS, "light.watchdog_ms": 10_000}
     command = vector_run(tmp_path / "in")
     (tmp_path / "in" / "0.txt").write_text(field(1))
     process = launch(*command, *settings(live), "--out", tmp_path / "run")
