@@ -57,6 +57,9 @@ def relayouts(run: Run) -> list[tuple[float, Spots]]:
 
 def _actions(run: Run, start: float, end: float) -> Iterator[tuple[float, str, Any]]:
     yield from ((time, "move", spots) for time, spots in relayouts(run) if time < end)
+    virtual = run.config.piv.virtual
+    if run.config.has_camera and (virtual.beam_blocked or virtual.inert_surfactant):
+        return  # in a control, the light does nothing to the interface
     arrivals = run.time + run.config.control.whole_samples(run.config.plant.light_delay)
     first = max(0, int(np.searchsorted(arrivals, start, "right")) - 1)
     masks = run.samples["lit"][first : np.searchsorted(arrivals, end, "right") + 1]
