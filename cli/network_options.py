@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import BadInput
+from ..core.wire.addresses import DAEMON_ADDRESS
 
 if TYPE_CHECKING:
     from ..controller.loop.plant_link import PlantLink
@@ -29,6 +30,17 @@ def add_listening(parser: argparse.ArgumentParser, default: str) -> None:
         choices=["debug", "info", "warning", "error"],
         help="least severity to log on standard error (default info)",
     )
+
+
+def add_attach(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--attach",
+        nargs="?",
+        const=DAEMON_ADDRESS,
+        metavar="HOST:PORT",
+        help=f"{purpose} (default {DAEMON_ADDRESS})",
+    )
+    parser.add_argument("--key", type=Path, metavar="FILE", help="our key for that daemon")
 
 
 def add_plant(parser: argparse.ArgumentParser) -> None:

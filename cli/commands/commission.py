@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
-from ...core.wire.addresses import DAEMON_ADDRESS
+from ..network_options import add_attach
 from ..options import add_config, config_from
 
 if TYPE_CHECKING:
@@ -45,14 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="do only this step, or do it again: picture, light, dark, spots or twin",
     )
-    parser.add_argument(
-        "--attach",
-        nargs="?",
-        const=DAEMON_ADDRESS,
-        metavar="HOST:PORT",
-        help=f"use the daemon that runs on this computer (default {DAEMON_ADDRESS})",
-    )
-    parser.add_argument("--key", type=Path, metavar="FILE", help="our key for that daemon")
+    add_attach(parser, "use the daemon that runs on this computer")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -4,21 +4,14 @@ import argparse
 from pathlib import Path
 
 from ...core.errors import BadInput
-from ...core.wire.addresses import DAEMON_ADDRESS
+from ..network_options import add_attach
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "subject", nargs="?", metavar="RUN|CONFIG|PRESET", help="a run to show, or a set-up to edit"
     )
-    parser.add_argument(
-        "--attach",
-        nargs="?",
-        const=DAEMON_ADDRESS,
-        metavar="HOST:PORT",
-        help=f"operate a running daemon (default {DAEMON_ADDRESS})",
-    )
-    parser.add_argument("--key", type=Path, metavar="FILE", help="our key for that daemon")
+    add_attach(parser, "operate a running daemon")
     parser.add_argument(
         "--runs",
         type=Path,
