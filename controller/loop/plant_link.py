@@ -10,6 +10,7 @@ from typing import Any
 import zmq
 
 from ...core.config import Config
+from ...core.config.model import without_rules
 from ...core.errors import BadInput, Fault, Stopped
 from ...core.runs import frames
 from ...core.runs.provenance import Provenance
@@ -58,9 +59,7 @@ class PlantLink:
         self._socket = sockets.connect(address, self._key, GOODBYE_LINGER_MS)
         self._receive = sockets.Receiver(self._socket)
         self._is_connected = True
-        settings = config.to_dict()
-        for key in ("rule", "parameters", "stages"):  # the plant's machine may lack the rule
-            settings["control"].pop(key, None)
+        settings = without_rules(config)
         folder = str(run_folder.absolute()) if run_folder and config.record.frames else ""
         if sendable(folder) != folder:
             raise BadInput(f"record.frames needs a folder whose path is UTF-8: {sendable(folder)}")

@@ -140,6 +140,14 @@ def _stage_mistakes(config: Config) -> Iterator[Mistake]:
             return
 
 
+def without_rules(config: Config) -> dict[str, Any]:
+    """Its settings for a process that decides nothing, and whose machine may lack the rule."""
+    settings = config.to_dict()
+    for key in ("rule", "parameters", "stages"):
+        settings["control"].pop(key, None)
+    return settings
+
+
 def with_stages(config: Config, remaining: tuple[Stage, ...]) -> Config:
     control = config.control.model_copy(update={"stages": remaining})
     return config.model_copy(update={"control": control})

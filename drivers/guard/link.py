@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from ...core.config import Config
+from ...core.config.model import without_rules
 from ...core.errors import Fault, PhotoloopError
 from ...core.system.processes import Child
 from ..devices import DeviceHistory
@@ -51,9 +52,7 @@ class GuardLink:
         self.devices: dict[str, Device] = {}
         #: When the loop last showed that it is alive.
         self.loop_s = time.perf_counter()
-        settings = config.to_dict()
-        for key in ("rule", "parameters", "stages"):  # they can outgrow a pipe
-            settings["control"].pop(key, None)
+        settings = without_rules(config)  # they can outgrow a pipe
         del settings["version"]
         self._settings = json.dumps(settings)
         self._history, self._owner, self._notices = history, owner, notices
