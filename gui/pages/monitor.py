@@ -45,7 +45,8 @@ class MonitorPage(QWidget):
         layout.setContentsMargins(8, 8, 8, 8)
         layout.setSpacing(8)
         layout.addWidget(self.run_view, 1)
-        layout.addWidget(theme.column(SIDE_WIDTH_PX, self.health, self.rule, self.log))
+        # The list of devices grows and shrinks, so what is typed into lies above it.
+        layout.addWidget(theme.column(SIDE_WIDTH_PX, self.rule, self.health, self.log))
 
     def set_physical(self, physical: bool) -> None:
         self.run_view.set_physical(physical)
