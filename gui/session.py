@@ -96,13 +96,11 @@ class Session(QObject):
 
     @property
     def owes_a_stop(self) -> bool:
-        """Whether our own daemon may have a run, or light. A stale status proves nothing."""
-        is_stale = self._status is not None and self.status is None
-        return (
-            bool(self.own)
-            and not self.has_died
-            and (self.is_active or is_stale or not self.can_start)
-        )
+        """Whether there may be a run or light of ours: in our own daemon, or from our `work`."""
+        if self.own is None:
+            return self.is_working
+        is_stale = self._status is not None and self.status is None  # which proves nothing
+        return not self.has_died and (self.is_active or is_stale or not self.can_start)
 
     @property
     def trouble(self) -> str:
@@ -124,10 +122,8 @@ class Session(QObject):
         """Start a daemon of our own, unless we have one or are attached."""
         if self._line is None or self.has_died:
             self.close()
-            self.own, self.has_had_own = (
-                EmbeddedDaemon(self.runs, PLANT_PROCESS, first_folder),
-                True,
-            )
+            self.own = EmbeddedDaemon(self.runs, PLANT_PROCESS, first_folder)
+            self.has_had_own = True
             self._line = _Line(self.own.address, None)
 
     def send(self, *steps: Action, sequel: Sequel | None = None) -> None:
@@ -264,8 +260,8 @@ class _Line:
                 except PhotoloopError as error:
                     self.error = str(error)
                 else:
+                    self.heard_s, self.error = time.perf_counter(), ""  # or it would seem stale
                     self.updates.put(update)
-                    self.heard_s, self.error = time.perf_counter(), ""
                     if update.status.look and self.wants_frames:
                         self._fetch_frame(client)
 
