@@ -14,6 +14,7 @@ from ..core.errors import BadInput, Fault, PhotoloopError
 from ..core.system.garbage import collect_between_ticks, collecting_by_hand
 from ..core.wire import messages
 from ..core.wire.messages import Decoder, FromPlant, ToPlant
+from ..core.wire.requests import sendable
 from ..core.wire.sockets import Receiver
 from . import open_plant
 from .base import EndOfSeries, Plant, Reading
@@ -94,7 +95,7 @@ class Service:
 
     def pass_on_notices(self) -> None:
         while self._notices_sent < len(self.plant.notices):
-            self._send(messages.Notice(self.plant.notices[self._notices_sent]))
+            self._send(messages.Notice(sendable(self.plant.notices[self._notices_sent])))
             self._notices_sent += 1
 
     def _measured(self, reading: Reading, late: bool = False) -> None:
@@ -128,6 +129,8 @@ class Server:
         self._peer = b""
         self._service: Service | LookService | None = None
         self._resources = contextlib.ExitStack()
+        #: A signal's handler must not raise meanwhile, or a camera's shutter could stay open.
+        self.is_releasing = False
 
     def serve(self, stopped: Callable[[], bool] = lambda: False) -> None:
         try:
@@ -145,10 +148,11 @@ class Server:
         except EndOfSeries:
             self._release(messages.Exhausted())
         except PhotoloopError as error:
-            self._release(messages.Failed(str(error), isinstance(error, BadInput)))
+            self._release(messages.Failed(sendable(str(error)), isinstance(error, BadInput)))
         except Exception as error:  # the controller must hear of a defect, and go dark
             _log.debug("the plant failed", exc_info=True)
-            self._release(messages.Failed(f"the plant failed: {type(error).__name__}: {error}"))
+            cause = f"the plant failed: {type(error).__name__}: {error}"
+            self._release(messages.Failed(sendable(cause)))
 
     def _take_messages(self, wait_s: float) -> None:
         # ZeroMQ waits in whole milliseconds, so the last stretch before a beat is slept.
@@ -196,7 +200,8 @@ class Server:
         self._resources.enter_context(collecting_by_hand())
         self._service = Service(plant, config, setup.start_time, self._send)
         files = own_files(config) if self._frames_root else {}
-        self._send(messages.Ready(plant.notices, camera_identity(plant), files))
+        notices = [sendable(notice) for notice in plant.notices]
+        self._send(messages.Ready(notices, camera_identity(plant), files))
         _log.info("serving a %s plant with %d spots", config.plant.kind, config.spots.count)
 
     def _send(self, message: FromPlant) -> None:
@@ -211,5 +216,8 @@ class Server:
             self._send(last_word)
         if self._service or last_word:
             _log.info("released: %s", getattr(last_word, "message", "the run is over"))
-        self._service = None
-        self._resources.close()
+        self._service, self.is_releasing = None, True
+        try:
+            self._resources.close()
+        finally:
+            self.is_releasing = False

@@ -11,6 +11,7 @@ from ...core.config import Config, load_config
 from ...core.errors import BadInput, Fault
 from ...core.wire import messages
 from ...core.wire.messages import MAX_FRAME_BYTES, CameraFacts, CameraFrame, Grab, ToPlant
+from ...core.wire.requests import sendable
 from ...drivers.cameras import open_camera
 from ...drivers.cameras.base import Camera, Frame
 from .coordinates import camera_view
@@ -29,7 +30,7 @@ class LookService:
     """Raises BadInput or Fault. Everything that it sends goes through `send`."""
 
     def __init__(self, config: Config, send: Callable[..., None]) -> None:
-        if config.plant.kind != "piv" or config.piv.source == "vectors":
+        if not config.has_camera:
             raise BadInput("there is no camera to look through; see plant.kind and piv.source")
         self._config, self._send = config, send
         self._period_s = config.control.longest_period * config.scales.time_s
@@ -96,7 +97,7 @@ class LookService:
 
     def pass_on_notices(self) -> None:
         while self._camera.notices:
-            self._send(messages.Notice(self._camera.notices.pop(0)))
+            self._send(messages.Notice(sendable(self._camera.notices.pop(0))))
 
     def close(self) -> None:
         self._camera.close()
