@@ -69,6 +69,7 @@ def _loads(family: list[psutil.Process], core: int) -> list[float]:
 
 def _pin(family: list[psutil.Process], cores: set[int]) -> None:
     for process in family:
-        with contextlib.suppress(psutil.Error, OSError):
+        with contextlib.suppress(psutil.Error):
             for thread in process.threads():
-                os.sched_setaffinity(thread.id, cores)
+                with contextlib.suppress(OSError):  # it has just ended
+                    os.sched_setaffinity(thread.id, cores)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -25,3 +26,17 @@ def test_they_share_a_core_only_once_the_host_takes_time_away(monkeypatch):
             monkeypatch.setattr(one_core, "_stolen_s", time.perf_counter)
             wait_for(lambda: len(os.sched_getaffinity(0) | os.sched_getaffinity(plant)) == 1)
         assert os.sched_getaffinity(0) == os.sched_getaffinity(plant) == allowed
+
+
+def test_a_thread_that_has_ended_does_not_keep_the_others_pinned(monkeypatch):
+    moved = []
+
+    def move(thread, cores):
+        if thread == 1:
+            raise ProcessLookupError
+        moved.append(thread)
+
+    monkeypatch.setattr(os, "sched_setaffinity", move, raising=False)
+    threads = [SimpleNamespace(id=number) for number in (1, 2)]
+    one_core._pin([SimpleNamespace(threads=lambda: threads)], {0, 1})
+    assert moved == [2]
