@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..config import Config
+from ..system.files import whole
 
 FILES_FOLDER = "files"
 #: Far above any calibration or picture of light.
@@ -62,7 +63,8 @@ def write_copies(folder: Path, contents: Mapping[str, bytes]) -> None:
         copy = folder / FILES_FOLDER / name
         copy.parent.mkdir(exist_ok=True)
         if not copy.exists():
-            copy.write_bytes(contents[path])
+            with whole(copy) as draft:
+                draft.write_bytes(contents[path])
 
 
 def keep_changed_files(folder: Path, data: dict[str, Any]) -> dict[str, Any]:

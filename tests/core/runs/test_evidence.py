@@ -25,6 +25,7 @@ from photoloop.core.calibration import Calibration
 from photoloop.core.config.model import changed
 from photoloop.core.runs import frames
 from photoloop.core.runs.frames import FrameRecorder
+from photoloop.core.runs.provenance import write_copies
 from photoloop.core.wire.sockets import bound_address, listening
 from photoloop.plant.server import Server
 from support.command import PYTHON, SAMPLES, SMALL, wait_for
@@ -225,6 +226,17 @@ def test_a_run_opens_replays_and_is_retraced_without_the_files_that_it_used(tmp_
                 f"UPDATE {table} SET json = replace(json, ?, ?)", (here, r"D:\\lab\\rule.py")
             )
     assert replay(open_run("elsewhere"), trust=True).first_difference is None
+
+
+def test_a_copy_that_fails_halfway_is_not_left_to_stand_for_its_file(tmp_path, monkeypatch):
+    def fill_the_disk(path, data):
+        path.touch()
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", fill_the_disk)
+    with pytest.raises(OSError, match="full"):
+        write_copies(tmp_path, {"light.png": b"a picture"})
+    assert not list((tmp_path / "files").iterdir())
 
 
 def test_a_part_of_a_run_is_exported(tmp_path, capsys):
