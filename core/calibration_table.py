@@ -38,7 +38,10 @@ def read_pairs(text: str) -> Floats:
             if _GROUPED.fullmatch(cell):
                 raise BadInput(f"{cell} is ambiguous: write {cell.replace('.', '')} or {cell}0")
         # Without x and y, it is a target that could not be found.
-        return [parse_number(cell) for cell in (x, y, column, row)] if x or y else []
+        numbers = [parse_number(cell) for cell in (x, y, column, row)] if x or y else []
+        if not np.isfinite(numbers).all():
+            raise BadInput("coordinates must be finite")
+        return numbers
 
     found = zip((line for line, _ in rows.cells()), rows.parse(pair), strict=True)
     by_line = {line: numbers for line, numbers in found if numbers}

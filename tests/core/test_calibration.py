@@ -62,7 +62,7 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("0,0,1,1\n1,0,2,1\n", "3 to 10,000 pairs, not 2"),
         ("0,0,1,1\n1,1,2,5\n2,2,3,3\n", "points lie on one line"),
         ("0,0,1,1\n1,0,2,2\n0,1,3,3\n", "pixels lie on one line"),
-        ("0,0,1,1\n1,0,2,1\n0,nan,1,2\n", "finite"),
+        ("0,0,1,1\n1,0,2,1\n0,nan,1,2\n", "line 3: .*finite"),
         (CLEAN + "1,5,0,2,1\n", "line 6: expected 4 values"),
         ("0;0;1;1\n1,500;0;2;1\n0;1;1;2\n", "line 2: 1,500 is ambiguous"),
         (CLEAN + "#REF!,0,2,1\n", "line 6: '#REF!' is not a number"),

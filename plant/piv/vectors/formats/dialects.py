@@ -149,7 +149,8 @@ def _pivlab(header: str, dialect: Dialect) -> Dialect:
 
 
 def _davis(header: str, table: Table) -> Dialect:
-    kind = re.search(rf"(2D-vector|2C{_GAP}vector{_GAP}field){_GAP}\d+\D+(\d+)\D+(\d+)(.*)", header)
+    pattern = rf"(2D-vector|2C{_GAP}vector{_GAP}field){_GAP}\d+\D+(\d+)\D+(\d+)(.*)"
+    kind = re.search(pattern, header, re.I)
     if kind is None:
         raise BadInput("it is a DaVis export, but not of two-component vectors")
     columns = [parse_column(title) for title in listed_titles(kind[4])]

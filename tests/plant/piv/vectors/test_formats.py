@@ -236,6 +236,11 @@ def test_each_format_however_it_is_saved(read, name):
         assert (field.about.length_unit, field.about.velocity_unit, field.about.y_axis) == stated
 
 
+@pytest.mark.parametrize("name", ["davis 8", "davis 10"])
+def test_the_letter_case_of_a_davis_header_does_not_matter(read, name):
+    assert_is_the_flow(read(FORMATS[name][0].upper()))
+
+
 def test_times_in_headers(read):
     about = {name: read(text).about for name, (text, _) in FORMATS.items()}
     assert about["insight"].pair_interval_s == pytest.approx(0.002)
