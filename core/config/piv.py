@@ -48,6 +48,11 @@ def unit_name(text: str) -> str | None:
     return f"{length}/{per[0]}" if per[0] in SECONDS else None
 
 
+def per_time(unit: str | None) -> str | None:
+    """A vector in a unit of length is a displacement between two frames."""
+    return unit if unit is None or "/" in unit else f"{unit}/frame"
+
+
 def _length_unit(value: Any) -> str:
     name = unit_name(str(value))
     if name is None or "/" in name:
@@ -56,10 +61,10 @@ def _length_unit(value: Any) -> str:
 
 
 def _velocity_unit(value: Any) -> str:
-    name = unit_name(str(value))
+    name = per_time(unit_name(str(value)))
     if name is None:
         raise BadInput(f'{value!r:.40} is not known; write it like "mm/s", "px/s" or "px/frame"')
-    return name if "/" in name else f"{name}/frame"
+    return name
 
 
 def _channel(value: Any) -> int | str:

@@ -11,11 +11,10 @@ from typing import Annotated, Any, Protocol
 from pydantic import BeforeValidator, Field, ValidationError
 
 from ..errors import BadInput
-from ..geometry import MAX_SPOTS
 from ..system.paths import BACKSLASH_HINT, is_foreign, located
 from ..text import parse_number, suggest
 from ..units import Kind, Scales
-from .section import Count, Mistake, Number, Section, Time
+from .section import Mistake, Number, Section, SpotNumber, Time
 
 ENTRY_POINTS = "photoloop.rules"
 #: The three ways to give a network.
@@ -24,7 +23,6 @@ MAX_STEPS = 10_000
 MAX_HISTORY_SAMPLES = 100_000
 
 Weight = Annotated[Number, Field(ge=-1e6, le=1e6)]
-SpotNumber = Annotated[Count, Field(ge=1, le=MAX_SPOTS)]
 
 
 def _weight_one(link: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from ..errors import BadInput
+from ..geometry import MAX_SPOTS
 from ..system.paths import BACKSLASH_HINT, located
 from ..text import parse_number
 from ..units import Kind
@@ -68,6 +69,7 @@ def _locate(value: Any, info: ValidationInfo) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_number)]
+SpotNumber = Annotated[Count, Field(ge=1, le=MAX_SPOTS)]
 Length = Annotated[float, BeforeValidator(reduced("length"))]
 Time = Annotated[float, BeforeValidator(reduced("time"))]
 Rate = Annotated[float, BeforeValidator(reduced("rate"))]

@@ -10,13 +10,13 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ..geometry import MAX_SPOTS, Floats, Layout, outward, polygon_corners
 from .section import (
     ANY_CASE,
-    Count,
     Length,
     Location,
     Mistake,
     Number,
     Point,
     Section,
+    SpotNumber,
     Strength,
     Time,
 )
@@ -36,7 +36,6 @@ Strengths = Annotated[
     Discriminator(_one_or_each),
 ]
 Points = Annotated[tuple[Point, ...], Field(min_length=1, max_length=MAX_SPOTS)]
-SpotNumber = Annotated[Count, Field(ge=1, le=MAX_SPOTS)]
 
 
 class SpotPath(Section):

@@ -87,7 +87,7 @@ class FrameRecorder:
         self._waiting.put(_Waiting(image, about))
 
     def close(self) -> None:
-        """Write what is left, for as long as the disk answers. Safe to repeat."""
+        """Write what is left, for at most CLOSE_TIMEOUT_S. Safe to repeat."""
         self._waiting.put(None)
         self._thread.join(CLOSE_TIMEOUT_S)
 

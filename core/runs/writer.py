@@ -15,6 +15,7 @@ from ..config import Config
 from ..errors import Fault
 from ..system.paths import sqlite_uri
 from ..wire.messages import Measurement, Picture, encode
+from ..wire.requests import sendable
 from . import rescue
 from .backlog import Backlog
 from .provenance import Provenance
@@ -47,7 +48,7 @@ class Recorder:
         values = config.spots.count + 2 * len(config.plant.probes)
         self._has_quality = config.senses_field
         values += config.spots.count + 3 if self._has_quality else 0
-        self._pack = struct.Struct(f"<dQQqdfI{values}d").pack  # as runfile.sample_dtype
+        self._pack = struct.Struct(f"<dQQqdfI{values}d").pack  # as schema.sample_dtype
         self._time = 0.0
         self._empty_run = self._path.read_bytes()
         self._backlog, self._gathering = Backlog(), threading.Lock()
@@ -82,7 +83,7 @@ class Recorder:
 
     def event(self, kind: str, message: str = "", **data: Any) -> None:
         """Add an event, which takes effect before the next sample."""
-        message = message.encode(errors="replace").decode()  # SQLite refuses lone surrogates
+        message = sendable(message)  # SQLite refuses lone surrogates
         self._events.append((self.samples, self._time, utc_now(), kind, message, json.dumps(data)))
 
     def picture(self, picture: Picture) -> None:

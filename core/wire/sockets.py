@@ -184,7 +184,7 @@ def bound_address(socket: Socket) -> str:
 def _authenticating(context: "zmq.Context[Socket]", folder: Path) -> Iterator[None]:
     from zmq.auth.thread import ThreadAuthenticator  # slow to import, and rarely needed
 
-    class Doorkeeper(ThreadAuthenticator):
+    class Authenticator(ThreadAuthenticator):
         """Reads the list at each connection, so that it can change while we run."""
 
         names = keys.listed_clients(folder)
@@ -202,10 +202,10 @@ def _authenticating(context: "zmq.Context[Socket]", folder: Path) -> Iterator[No
         def curve_user_id(self, client_public_key: bytes) -> str:
             return self.names[z85.encode(client_public_key)]
 
-    doorkeeper = Doorkeeper(context)
-    doorkeeper.configure_curve_callback(_DOMAIN, doorkeeper)
-    doorkeeper.start()
+    authenticator = Authenticator(context)
+    authenticator.configure_curve_callback(_DOMAIN, authenticator)
+    authenticator.start()
     try:
         yield
     finally:
-        doorkeeper.stop()
+        authenticator.stop()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .....core.config.piv import SECONDS, unit_name
+from .....core.config.piv import SECONDS, per_time, unit_name
 from .....core.errors import BadInput, Incomplete
 from ..field import MAX_NODES, Description, VectorField
 
@@ -63,12 +63,11 @@ def read_vc7(path: Path, data: bytes) -> VectorField:
     vectors *= np.sign([across.factor, down.factor])  # they are stored along columns and rows
     vectors[~good] = np.nan
 
-    unit = unit_name(speed.unit)
     interval = re.match(r"([\d.]+) *(\w+)", attributes.get("FrameDt0", ""))
     about = Description(
         "DaVis vc7",
         length_unit=unit_name(across.unit),
-        velocity_unit=unit if unit is None or "/" in unit else f"{unit}/frame",
+        velocity_unit=per_time(unit_name(speed.unit)),
         y_axis="up" if down.factor < 0 else "down",
         x_reversed=across.factor < 0,
         pair_interval_s=_seconds(interval[1], interval[2]) if interval else None,
@@ -103,11 +102,10 @@ def read_netcdf(data: bytes) -> VectorField:
                 np.linspace(source.coord_min[axis], source.coord_max[axis], vectors.shape[1 - axis])
                 for axis in (0, 1)
             )
-            unit = unit_name(source.units.decode("latin-1"))
             about = Description(
                 "PIVview netCDF",
                 length_unit=unit_name(source.coord_units.decode("latin-1")),
-                velocity_unit=unit if unit is None or "/" in unit else f"{unit}/frame",
+                velocity_unit=per_time(unit_name(source.units.decode("latin-1"))),
                 y_axis="up" if b"lower-left" in getattr(file, "image_coordinates", b"") else None,
                 pair_interval_s=_seconds(
                     getattr(file, "laser_pulse_delay", 0),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .....core.config.piv import per_time
 from .....core.errors import BadInput, Incomplete
 from .....core.geometry import Floats
 from .....core.tables import NO_ROWS, read_table
@@ -49,7 +50,7 @@ def read_text_field(text: str, is_jvc: bool = False) -> VectorField:
     about = replace(
         dialect.about,
         length_unit=None if "/" in (x_unit or "") else x_unit,
-        velocity_unit=u_unit if u_unit is None or "/" in u_unit else f"{u_unit}/frame",
+        velocity_unit=per_time(u_unit),
     )
     field = VectorField.of_rows(positions, vectors, about, table.terminated)
     return field if dialect.nodes is None else _of_stated_size(field, len(numbers), dialect.nodes)
