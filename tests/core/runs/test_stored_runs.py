@@ -114,7 +114,7 @@ def test_a_run_reads_and_exports_while_it_grows(tmp_path):
         )
         recorder.event("note", note)
         recorder.sample(Measurement(0, 0.0, [np.nan] * 64, [], -1), 1 << 63, 1 << 63)
-        wait_for(lambda: len(open_run(folder).time))
+        wait_for(lambda: len(open_run(folder).time) and open_run(folder).events)
         run = open_run(folder)
         files = "--csv", tmp_path / "one.csv", "--hdf5", tmp_path / "one.h5"
         assert "unfinished" in photoloop("export", folder, *files).stdout

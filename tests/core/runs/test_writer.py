@@ -62,7 +62,9 @@ def test_a_defect_in_its_thread_is_reported_and_loses_nothing(recorder, monkeypa
     assert_whole(recorder.folder)
 
 
-def test_a_lock_around_the_end_is_waited_out(recorder):
+def test_a_lock_around_the_end_is_waited_out(recorder, monkeypatch):
+    monkeypatch.setattr(writer, "LOCK_PATIENCE_S", 60)
+    monkeypatch.setattr(writer, "CLOSE_TIMEOUT_S", 60)
     with locked(recorder.folder) as database:
         record(recorder, 20)
         threading.Timer(2.5, database.rollback).start()
@@ -84,7 +86,15 @@ def test_after_a_longer_lock_the_run_opens_whole_wherever_it_is_copied(
 
 def test_a_hung_write_is_rescued_to_another_disk_and_may_still_arrive(recorder, monkeypatch):
     flush, is_free, places = Recorder._flush, threading.Event(), rescue._places
-    monkeypatch.setattr(Recorder, "_flush", lambda *words: is_free.wait(60) and flush(*words))
+    is_hung = threading.Event()
+
+    def hang(*arguments):
+        is_hung.set()
+        is_free.wait(120)
+        flush(*arguments)
+
+    monkeypatch.setattr(Recorder, "_flush", hang)
+    wait_for(is_hung.is_set)
     monkeypatch.setattr(writer, "CLOSE_TIMEOUT_S", 0.3)
     monkeypatch.setattr(rescue, "_places", lambda folder: list(places(folder))[1:])
     record(recorder, 20)

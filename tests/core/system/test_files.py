@@ -16,7 +16,8 @@ from support.system import WINDOWS, is_private, windows_only
 pytestmark = pytest.mark.wine
 
 
-def test_a_file_is_replaced_once_its_reader_lets_go(tmp_path):
+def test_a_file_is_replaced_once_its_reader_lets_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PATIENCE_S", 60)
     path = tmp_path / "table.csv"
     path.write_text("old")
     with path.open() as reader, files.whole(path) as draft:

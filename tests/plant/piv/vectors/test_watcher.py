@@ -121,12 +121,12 @@ def test_a_dead_file_does_not_block_later_ones_and_the_newest_wins(watch, tmp_pa
 
 def test_files_that_are_renamed_into_place_or_written_again(watch, tmp_path):
     with watch() as plant:
-        for number in (1, 2):
+        for number in (1, 20):  # sizes differ, since the file system's clock may not have ticked
             (tmp_path / "part.tmp").write_text(sized_field(number))
             os.replace(tmp_path / "part.tmp", tmp_path / "latest.txt")
             assert next_reading(plant).velocities[0] == number
-        (tmp_path / "latest.txt").write_text(sized_field(30))
-        assert next_reading(plant).velocities[0] == 30
+        (tmp_path / "latest.txt").write_text(sized_field(300))
+        assert next_reading(plant).velocities[0] == 300
 
 
 def test_a_crowded_folder_is_not_listed_for_each_file(watch, tmp_path, monkeypatch):
