@@ -12,6 +12,8 @@ from ....drivers.cameras.images import read_image
 
 #: Frames are smoothed by a Gaussian this wide, which keeps its shape between the pixels.
 SMOOTHING_PX = 0.9
+#: Smoothing has mixed each row into its neighbours, so every other one holds nearly all there is.
+ROW_STEP = 2
 #: How far the filter and the gradient look beyond a tile.
 REACH_PX = 10
 #: Tiles grow with the frame, so that the fit never costs more than the pixels.
@@ -33,10 +35,9 @@ class Tiles:
             self.side += LEAST_SIDE_PX
         self.counts = room // self.side
         self.corner = REACH_PX + room % self.side // 2
-        x, y = (
-            self.corner[n] + (np.arange(self.counts[n]) + 0.5) * self.side - 0.5 for n in (0, 1)
-        )
-        #: As (column, row), shape (rows, columns, 2).
+        first = self.corner + (self.side - np.array([1, ROW_STEP])) / 2
+        x, y = (first[n] + np.arange(self.counts[n]) * self.side for n in (0, 1))
+        #: Of the pixels that are used, as (column, row), shape (rows, columns, 2).
         self.centres: Floats = np.stack(np.meshgrid(x, y), axis=-1)
 
     @property

@@ -10,8 +10,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiled import cached_kernel
 from ..flow.cells import Singles
-from ..flow.tiles import SMOOTHING_PX
+from ..flow.tiles import ROW_STEP, SMOOTHING_PX
 from .lanes import LANES, load, prefetch, spread, store, total
 
 #: Against uneven light and glare, each smoothed pixel loses the mean of this many rows around it,
@@ -22,10 +23,8 @@ BOX_ROWS, COMB_PX = 9, 3
 DERIVATIVE = (0.79926643, -0.18941314, 0.02651995)
 #: The filter loses this much at each edge.
 BORDER_PX = 3 + BOX_ROWS // 2
-#: Smoothing has mixed each row into its neighbours, so every other one holds nearly all there is.
-ROW_STEP = 2
 
-_kernel = numba.njit(cache=True, error_model="numpy")
+_kernel = cached_kernel()
 _inline = numba.njit(inline="always")
 
 
