@@ -5,9 +5,7 @@ digits for weak light. Indices are unsigned, which spares numba's wrap-around an
 Each kernel is compiled for the precision of its arguments, so constants must not widen it.
 """
 
-import contextlib
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -15,13 +13,13 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from ...core.geometry import Floats
+from ..compiled import F, cached_kernel
 from .grid import Indices, Reals
 from .surfactant import Coefficients
 
 Span = tuple[np.uint64, np.uint64, np.uint64]
 #: Ghosts, the cells that each follows, their shares, and the matrix from their densities to its.
 Edge = tuple[NDArray[np.uint32], NDArray[np.uint32], Reals, Reals]
-F = TypeVar("F", bound=Callable[..., Any])
 
 ONE = np.uint64(1)
 ZERO, HALF, UNIT, TWO = f32(0), f32(0.5), f32(1), f32(2)
@@ -31,12 +29,7 @@ NEGLIGIBLE = 1e-17
 #: from the cache than when it is new, and a first run cannot be repeated.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
 
-
-def kernel(function: F) -> F:
-    compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable, so compile at each start
-        compiled.enable_caching()
-    return cast(F, compiled)
+kernel = cached_kernel(fastmath=_FAST_MATH, nogil=True)
 
 
 def inlined(function: F) -> F:

@@ -10,12 +10,12 @@ import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from ....core.geometry import Bools, Floats
+from ...compiled import cached_kernel
 
 Windows = NDArray[np.float32]
 Corners = NDArray[np.int64]
@@ -29,7 +29,7 @@ MAX_PEAK_RATIO = 100.0
 #: With no more grey values than this in a window, a plateau comes from rounding.
 LEAST_GREY_STEPS = 32
 
-_kernel = numba.njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_kernel = cached_kernel(fastmath={"reassoc", "contract"})
 
 
 @dataclass(frozen=True)

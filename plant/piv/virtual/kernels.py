@@ -3,17 +3,17 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ....core.geometry import Floats
+from ...compiled import cached_kernel
 from ..flow.cells import Singles
 
 #: A tracer's image is drawn out to this many standard deviations.
 REACH = 4.5
 
-_kernel = numba.njit(cache=True, fastmath=True, error_model="numpy")
+_kernel = cached_kernel(fastmath=True)
 
 
 @_kernel
