@@ -20,6 +20,7 @@ from ctypes import wintypes
 from pathlib import Path
 from typing import IO, Any
 
+from ..errors import Fault
 from .console import write_error
 
 assert sys.platform == "win32"
@@ -82,7 +83,11 @@ def start_python(
         started = _popen(arguments, environment, outlives_parent, its_input, its_output, errors)
     if started.stderr:
         threading.Thread(target=_relay, args=(started.stderr,), daemon=True).start()
-    process = Process(started.wait(60) if outlives_parent else started.pid, stdin, stdout)
+    try:
+        process = Process(started.wait(60) if outlives_parent else started.pid, stdin, stdout)
+    except (OSError, subprocess.TimeoutExpired) as error:  # a failed go-between's status is no id
+        started.kill()
+        raise Fault(f"a helper process did not start: {error}") from None
     if not outlives_parent:
         _kernel.AssignProcessToJobObject(_job(), wintypes.HANDLE(process.handle))
     return process
