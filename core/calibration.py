@@ -24,7 +24,7 @@ VERSION = 2
 MAX_PAIRS = 10_000
 MAX_FILE_BYTES = 4_000_000
 MAX_COORDINATE = 1e9
-MAX_DEGREE = 3
+MAX_DEGREE = 5
 #: A polynomial soon runs wild beyond its points, so it grows only to this multiple of their reach.
 EXTRAPOLATION = 1.25
 
@@ -53,7 +53,7 @@ class Calibration:
     offset_px: Floats
     #: The pairs behind the fit, one a row: x and y in µm, column, row.
     pairs: Floats
-    #: Of the polynomial: 1 is affine, 2 adds a keystone, and 3 a lens's barrel or pincushion.
+    #: Of the polynomial: 1 is affine, 2 adds a keystone, 3 a lens's barrel, and more refine it.
     degree: int = 1
     #: In pixels, for each of the terms above the first degree.
     distortion: Floats | None = None

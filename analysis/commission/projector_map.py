@@ -14,6 +14,8 @@ MAX_DOTS = 42
 CLEARANCE = 5.0
 #: A dot that misses the map by this many times the median, and by a pixel, is something else.
 OUTLIER = 5.0
+#: A higher degree carries more noise into the corners, so it must halve the squared miss.
+USUAL_DEGREE = 3
 
 
 def discs_at(centres: Floats, radius_px: float) -> list[PixelDisc]:
@@ -71,7 +73,7 @@ def best_fit(points_um: Floats, dots: Floats, pixel_um: float) -> Calibration:
     while True:
         degrees = [n for n in range(1, MAX_DEGREE + 1) if n == 1 or (n + 1) * (n + 2) <= len(dots)]
         misses = {degree: _misses_um(points_um, dots, degree) for degree in degrees}
-        degree = min(misses, key=lambda n: np.mean(misses[n] ** 2))
+        degree = min(misses, key=lambda n: np.mean(misses[n] ** 2) * (2 if n > USUAL_DEGREE else 1))
         calibration = Calibration.fit(points_um, dots, degree)
         errors = calibration.errors_px
         limit = max(OUTLIER * np.median(errors), pixel_um * calibration.pixels_per_um)
