@@ -3,7 +3,7 @@
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt5.QtCore import QPoint, QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QPainter
 from PyQt5.QtWidgets import QGraphicsItem, QGraphicsPathItem
 
@@ -42,9 +42,6 @@ class SpotView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
     def frame(self, home: QRectF | None = None) -> None:
         self._home = home or self._home
         self.box.setRange(self._home, padding=0)
-
-    def pixel_of(self, spot: int) -> QPoint:
-        return self.mapFromScene(self.box.mapViewToScene(QPointF(*self.marks.positions[spot])))
 
     def _add(self, item: QGraphicsItem, depth: int) -> None:
         item.setZValue(depth)

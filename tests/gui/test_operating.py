@@ -7,9 +7,9 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
-from photoloop.core import open_run
+from photoloop.core import load_config, open_run
 from photoloop.drivers.gates.protocol import BoardState
-from photoloop.gui import theme
+from photoloop.gui import run_control, theme
 from support.command import wait_for
 from support.daemon import (
     ENDLESS,
@@ -31,6 +31,7 @@ from support.windows import (
     colour_of_spot,
     count_of,
     file_dialog,
+    impatient,
     pixels,
     type_into,
     until,
@@ -39,7 +40,9 @@ from support.windows import (
 from support.wires import Wire
 
 
-def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp_path):
+def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp_path, monkeypatch):
+    endless = {"control.duration": 1e4}  # as it is, the preset is over in 15 s
+    monkeypatch.setattr(run_control, "load_config", lambda path: load_config(path, endless))
     click(window.home.cards["pair"])
     view, history = window.monitor.run_view.view, lambda: window.monitor.history.samples
     until(lambda: np.count_nonzero(np.diff(history()["lit"])) >= 3 and window.monitor.picture)
@@ -47,16 +50,17 @@ def test_one_click_makes_spots_oscillate_and_closing_asks_then_stops(window, tmp
     for colours in ([theme.ON, theme.OFF], [theme.OFF, theme.ON]):
         until(lambda colours=colours: [colour_of_spot(view, n) for n in (1, 2)] == colours)
     timeline = window.monitor.run_view.timeline
-    assert min(count_of(colour, timeline) for colour in (theme.ON, theme.OFF)) > 1000
+    until(lambda: min(count_of(colour, timeline) for colour in (theme.ON, theme.OFF)) > 1000)
 
-    own = [window.session.own._child, *descendants(window.session.own)]
+    controller, children = window.session.own, descendants(window.session.own)
     assert not window.close() and "stops its run" in window.banner.message.text()
     click(window.banner.no)
-    until(lambda: window.session.status.state == "running")
+    until_state(window, "running")
     window.close()
     click(window.banner.yes)
     until(lambda: not window.isVisible())
-    assert own[0].death() and all_gone(own[1:])
+    assert controller.death()
+    wait_for(lambda: all_gone(children))
     (folder,) = (tmp_path / "runs").iterdir()
     assert open_run(folder).outcome == "stopped"
 
@@ -101,22 +105,8 @@ def test_every_control_reaches_the_run(window, daemon, client, board):
     assert board.state == BoardState.DISARMED
     first = client.status().folder
     kinds = [event.kind for event in open_run(first).events if event.kind != "notice"]
-    assert kinds == (
-        [
-            "load",
-            "start",
-            "manual",
-            "manual",
-            "manual",
-            "pause",
-            "resume",
-            "change",
-            "change",
-            "change",
-            "note",
-            "end",
-        ]
-    )
+    manual, changes = ["manual"] * 3, ["change"] * 3
+    assert kinds == ["load", "start", *manual, "pause", "resume", *changes, "note", "end"]
     click(bar.start)
     until_state(window, "armed")  # a real gate waits for a second press
     assert client.status().folder != first and client.status().rule == "always-on"
@@ -153,11 +143,10 @@ def test_views_and_health_show_the_run_in_either_units(window, daemon, client):
     shown, figures = window.monitor.run_view, window.monitor.health.figures
     until(lambda: window.monitor.picture and window.monitor.picture.time > 1)
     until(lambda: figures["rate"].text().endswith("Hz") and figures["latency"].text()[-1] == "s")
-    assert ("gate", "armed", "on") in window.monitor.health.devices.lines
+    until(lambda: ("gate", "armed", "on") in window.monitor.health.devices.lines)
     click(window.bar.pause)
     until_state(window, "paused")
     until(lambda: len(window.monitor.history.samples) == client.status().samples)
-    QTest.qWait(60)
 
     last = window.monitor.history.samples["velocities"][-1]
     assert np.allclose(shown.view.marks.shares * shown.timeline.speed_level.value, last)
@@ -190,7 +179,8 @@ def test_stale_data_look_stale_and_the_window_reconnects(window, serve, shared_p
     until(lambda: not shown.veil.text)
 
     daemon.kill()
-    until(lambda: "STALE: no answer" in shown.veil.text)
+    with impatient():
+        until(lambda: "STALE: no answer" in shown.veil.text)
     assert window.bar.state.text() == "NO LINK" and shown.view.marks.lit is None
     daemon.start()
     started(client, LIT, board.settings(), {"spots.polygon": 3})
@@ -220,13 +210,14 @@ def test_a_camera_shows_with_its_correlation_windows(window, daemon, client):
 
 def test_a_fitted_flow_shows_with_its_uncertainty_live_and_recorded(window, daemon, client):
     changes = {"record.fields": 0.4, "control.duration": 0.9, "control.timeout_s": 120}
-    client.load("tracer-rig", changes)
+    client.load("tracer-rig", changes | {"control.speed": 0.03})  # time to ask for pictures
     attach(window, daemon)
     until_state(window, "armed")
     click(window.bar.start)
     until(lambda: client.status().outcome == "completed")
     run = open_run(client.status().folder)
-    until(lambda: window.monitor.picture and len(window.monitor.history.samples) == len(run.time))
+    until(lambda: len(window.monitor.history.samples) == len(run.time))
+    until(lambda: not window.monitor.run_view.view.flow.path().isEmpty())
     spread = run.uncertainties[np.isfinite(run.misfit)]
 
     for shown in (window.monitor.run_view, window.review.run_view):
@@ -249,7 +240,8 @@ def test_the_death_of_its_own_controller_is_named(window, board):
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
     window.session.own._child._process.kill()
-    until(lambda: KILLED in window.monitor.run_view.veil.text)
+    with impatient():
+        until(lambda: KILLED in window.monitor.run_view.veil.text)
     wait_for(lambda: board.lit() == 0)
     assert window.bar.start.isEnabled()
 
@@ -268,7 +260,7 @@ def test_a_laser_that_stays_on_is_shown_everywhere_and_nothing_starts(window, bo
     with contextlib.closing(Wire(ObisModel())) as wire:
         window.run(config_of(LIT, board.settings(), {"light.lasers": [entry(wire)]}), "mine")
         until_state(window, "armed")
-        assert window.bar.light.text() == "LIGHT OFF"
+        until(lambda: window.bar.light.text() == "LIGHT OFF")
         click(window.bar.start)
         until(lambda: window.bar.light.text() == "LIGHT ON")
         wire.device.ignores_off = True
@@ -291,6 +283,7 @@ def test_a_laser_that_stays_on_is_shown_everywhere_and_nothing_starts(window, bo
         click(window.alarm.release_button)
         click(window.banner.yes)
         until(lambda: window.bar.light.text() == "LIGHT OFF" and window.alarm.isHidden())
+        until_state(window, "idle")
     assert window.setup.run_button.isEnabled() and window.close()
 
 

@@ -50,7 +50,7 @@ def test_a_window_takes_its_own_run_with_it(launch, board, tmp_path, end):
     run = open_run(tmp_path / "run")
     assert board.state == BoardState.DISARMED and "Traceback" not in errors
     assert run.outcome == "stopped" and "window" in run.events[-1].message
-    assert ("pattern" in output) == (end == "terminate")
+    assert ("fingerprint" in output) == (end == "terminate")
 
 
 @pytest.mark.parametrize(

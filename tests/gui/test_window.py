@@ -1,20 +1,20 @@
 """The window as a whole: its size, its messages, and what it starts and stops by itself."""
 
-import psutil
 import pytest
-from PyQt5.QtCore import QPoint, QSize
+from PyQt5.QtCore import QPoint, QSize, Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QToolButton
 
 from photoloop.drivers.gates.protocol import BoardState
-from photoloop.gui import session
 from photoloop.gui.window import FRAME_SIZE
-from support.daemon import ENDLESS, LIT, config_of, started
+from support.command import wait_for
+from support.daemon import ENDLESS, LIT, config_of, frozen, started
 from support.windows import (
     attach,
     choose,
     click,
     file_dialog,
+    impatient,
     pixels,
     type_into,
     until,
@@ -43,14 +43,10 @@ def test_a_value_stays_as_it_was_typed_in_its_field_and_in_the_log(window, daemo
     attach(window, daemon)
     monitor = window.monitor
     dwell = until(lambda: monitor.rule.fields.get("control.dwell"))
-
-    def last_line():
-        return monitor.log.lines.item(monitor.log.lines.count() - 1).text()
-
     type_into(dwell.editor, "20 ms", enter=True)
     until(lambda: monitor.config.control.dwell == pytest.approx(0.1324))
-    until(lambda: "change" in last_line())
-    assert dwell.text == "20 ms" and last_line().endswith("control.dwell = 20 ms")
+    until(lambda: monitor.log.lines.findItems("change: control.dwell = 20 ms", Qt.MatchEndsWith))
+    assert dwell.text == "20 ms"
     client.change({"control.dwell": "30 ms"})
     until(lambda: dwell.text == "0.1986")
     choose(window.footer.units, "Physical units")
@@ -66,6 +62,7 @@ def test_a_message_moves_nothing_and_goes_with_its_cause(window, daemon, client)
     def places():
         return [(part.mapTo(window, QPoint()), part.size()) for part in (dwell, view)]
 
+    until(lambda: ("gate", "armed") in [line[:2] for line in window.monitor.health.devices.lines])
     type_into(dwell, "1", enter=True)
     until(lambda: window.monitor.config.control.dwell == 1)
     before = places()
@@ -77,6 +74,7 @@ def test_a_message_moves_nothing_and_goes_with_its_cause(window, daemon, client)
     until(window.banner.isHidden)
 
     client.pause()
+    until_state(window, "paused")
     window.session.send(lambda client: client.pause())
     until(lambda: "cannot pause" in window.banner.message.text())
     QTest.qWait(600)
@@ -110,6 +108,22 @@ def test_an_attached_setup_is_the_daemons_until_it_is_edited(window, daemon, cli
     assert setup.config == window.monitor.config
 
 
+def test_closing_an_attached_window_stops_the_light_of_its_commissioning(
+    window, daemon, client, board
+):
+    def step(own_client, cancelled):
+        started(own_client, LIT, board.settings())
+        wait_for(cancelled)
+
+    attach(window, daemon)
+    window.session.work(step, lambda error: None)
+    until(lambda: board.lit() == 0b11)
+    assert not window.close()
+    click(window.banner.yes)
+    until(lambda: not window.isVisible())
+    assert board.state == BoardState.DISARMED and client.status().outcome == "stopped"
+
+
 def test_the_file_dialogs_buttons_can_be_seen(window):
     click(window.bar.tabs["Recording"])
     dialog = file_dialog(window)
@@ -121,7 +135,7 @@ def test_the_file_dialogs_buttons_can_be_seen(window):
 
 
 def test_real_light_waits_for_start_and_closing_confirms_the_stop_however_stale(
-    window, board, tmp_path, monkeypatch
+    window, board, tmp_path
 ):
     window.run_first(config_of(LIT, board.settings()), tmp_path / "run")
     until(lambda: window.bar.state.text() == "ARMED" and not window.session.is_waiting)
@@ -130,16 +144,11 @@ def test_real_light_waits_for_start_and_closing_confirms_the_stop_however_stale(
     until_state(window, "running")
     until(lambda: board.lit() == 0b11)
 
-    monkeypatch.setattr(session, "LOST_AFTER_S", 0.1)
-    controller = psutil.Process(window.session.own.pid)
-    controller.suspend()
-    try:
+    with frozen(window.session.own), impatient():
         until_state(window, "no link")
         assert not window.close()
         click(window.banner.yes)
         QTest.qWait(200)
         assert window.isVisible(), "nothing has confirmed the stop"
-    finally:
-        controller.resume()
     until(lambda: not window.isVisible())
     assert board.state == BoardState.DISARMED

@@ -1,11 +1,14 @@
 """Use the window as a person does: with the mouse, the keys and the eyes."""
 
+from unittest import mock
+
 import numpy as np
 from PyQt5.QtCore import QEvent, QPointF, Qt
 from PyQt5.QtGui import QColor, QImage, QMouseEvent
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit
 
+from photoloop.gui import session
 from support.command import wait_for
 
 
@@ -16,6 +19,11 @@ def until(condition):
 
 def until_state(window, state):
     until(lambda: window.bar.state.text() == state.upper())
+
+
+def impatient():
+    """Within this context the window takes a short silence for a lost link."""
+    return mock.patch.object(session, "LOST_AFTER_S", 0.1)
 
 
 def click(button):
@@ -45,8 +53,16 @@ def attach(window, daemon):
     click(window.home.attach_button)
 
 
+def pixel_at(view, x, y):
+    return view.mapFromScene(view.box.mapViewToScene(QPointF(x, y)))
+
+
+def pixel_of_spot(view, number):
+    return pixel_at(view, *view.marks.positions[number - 1])
+
+
 def click_spot(view, number):
-    QTest.mouseClick(view.viewport(), Qt.LeftButton, pos=view.pixel_of(number - 1))
+    QTest.mouseClick(view.viewport(), Qt.LeftButton, pos=pixel_of_spot(view, number))
 
 
 def point_at(view, point, buttons=Qt.NoButton):
@@ -86,5 +102,6 @@ def count_of(colour, image):
 
 def colour_of_spot(view, number):
     """Beside its numeral."""
-    centre = view.pixel_of(number - 1)
-    return QColor(*pixels(view)[centre.y(), centre.x() + 7].tolist()).name()
+    image = pixels(view)  # first, since painting completes the layout
+    centre = pixel_of_spot(view, number)
+    return QColor(*image[centre.y(), centre.x() + 7].tolist()).name()

@@ -119,7 +119,7 @@ def test_a_scheduler_without_workers_or_that_dies_ends_the_sweep(launch, held_sw
     process = launch(*held_sweep, "--scheduler", address, "--wait=0.5", "--out=a")
     assert "no workers" in process.communicate(timeout=100)[1]
     process = launch(*held_sweep, "--scheduler", address, "--out=a")
-    assert "waiting" in process.stderr.readline()
+    assert any("waiting" in line for line in process.stderr)
     scheduler.kill()
     message = process.communicate(timeout=150)[1]
     assert "lost the connection" in message and "Traceback" not in message

@@ -61,14 +61,13 @@ def test_the_fingerprints_have_the_papers_colours(window, tmp_path):
     run = record(tmp_path / "run", 3, [0b001] * 101, [(-1.0, 1.0, np.nan)] * 101)
     window.show_run(run)
     timeline = window.review.run_view.timeline
-    QTest.qWait(30)
-    image = pixels(timeline)
 
     def colours(plot):
+        image = pixels(timeline)
         points = [timeline.mapFromScene(plot.vb.mapViewToScene(QPointF(5, n))) for n in (1, 2, 3)]
         return ["#{:02x}{:02x}{:02x}".format(*image[p.y(), p.x()]) for p in points]
 
-    assert colours(timeline.plots[0]) == [theme.ON, theme.OFF, theme.OFF]
+    until(lambda: colours(timeline.plots[0]) == [theme.ON, theme.OFF, theme.OFF])
     assert colours(timeline.plots[1]) == [theme.INWARD, theme.OUTWARD, theme.UNKNOWN]
 
 

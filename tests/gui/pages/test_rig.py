@@ -11,7 +11,6 @@ from photoloop.core.wire.messages import CameraFacts
 from photoloop.core.wire.requests import LookStatus
 from photoloop.drivers.gates.protocol import BoardState
 from photoloop.gui.pages.rig.camera import CameraPanel
-from support.command import wait_for
 from support.daemon import config_of
 from support.windows import (
     attach,
@@ -19,6 +18,8 @@ from support.windows import (
     click,
     drag,
     pick_file,
+    pixel_at,
+    pixel_of_spot,
     point_at,
     type_into,
     until,
@@ -33,13 +34,9 @@ LIVE = {"plant.kind": "piv", "piv.pixel_size": "1 um", "control.clock": "realtim
 PATIENT = {"control.period": "50 ms", "control.timeout_s": 60}
 
 
-def on_screen(view, column, row):
-    return view.mapFromScene(view.box.mapViewToScene(QPointF(column, row)))
-
-
 @pytest.mark.parametrize("source", CAMERAS)
 def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
-    window, daemon, client, board, tmp_path, source
+    window, daemon, client, board, tmp_path, monkeypatch, source
 ):
     package, keys = CAMERAS[source]
     pytest.importorskip(package)
@@ -60,7 +57,7 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
     until(lambda: client.status().look.camera.exposure_s == pytest.approx(0.0075))
 
     view.box.scaleBy((0.02, 0.02), QPointF(40, 30))
-    point_at(view, on_screen(view, 40, 30))
+    point_at(view, pixel_at(view, 40, 30))
     until(lambda: page.camera.read_out.text().startswith(f"column 40, row 30: {view.raw[30, 40]} "))
     click(page.camera.snapshot_button)
     shown = view.raw
@@ -71,8 +68,16 @@ def test_a_makers_camera_is_live_and_a_beam_is_lit_by_hand(
     choose(page.light.what, "Spot 3")
     choose(page.light.duration, "1 s")
     assert page.light.what.currentText() == "Spot 3"
+    masks, receive = set(), board.receive  # a poll could miss the one second
+
+    def noting(data):
+        reply = receive(data)
+        masks.add(board.lit())
+        return reply
+
+    monkeypatch.setattr(board, "receive", noting)
     click(page.light.on_button)
-    wait_for(lambda: board.lit() == 0b100)  # without painting, which may outlast the second
+    until(lambda: 0b100 in masks)
     until(lambda: board.lit() == 0 and window.bar.light.text() == "LIGHT OFF")
     choose(page.light.duration, "60 s")
     click(page.light.on_button)
@@ -99,7 +104,7 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
     assert page.light.what.currentText() == "Test pattern", "it cannot aim at spots yet"
     assert view.outlines.path().isEmpty() and not steps.rows["light"].run.isEnabled()
 
-    drag(view, view.pixel_of(0), on_screen(view, 319.5 + 100, 319.5 - 50))
+    drag(view, pixel_of_spot(view, 1), pixel_at(view, 319.5 + 100, 319.5 - 50))
     config = window.setup.config
     moved_um = config.spots.layout.positions[0] * config.scales.length_m * 1e6
     assert moved_um == pytest.approx((400, 200), abs=8) and window.setup.is_unsaved

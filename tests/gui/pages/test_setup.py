@@ -1,13 +1,22 @@
 """Editing a set-up."""
 
 import pytest
-from PyQt5.QtCore import QPointF
 
 from photoloop.core import BadInput, load_config
 from photoloop.core.config import presets
 from support.daemon import ENDLESS, config_of
 from support.system import posix_only
-from support.windows import choose, click, drag, pick_file, type_into, until, until_state
+from support.windows import (
+    choose,
+    click,
+    drag,
+    pick_file,
+    pixel_at,
+    pixel_of_spot,
+    type_into,
+    until,
+    until_state,
+)
 
 
 @pytest.fixture
@@ -46,13 +55,10 @@ def test_a_mistake_shows_beside_its_field_until_it_is_mended(page):
 
 
 def test_a_spot_is_dragged_and_the_setup_saved_and_loaded(window, page, tmp_path):
-    def pixel(x, y):
-        return page.plan.mapFromScene(page.plan.box.mapViewToScene(QPointF(x, y)))
-
     until(lambda: page.plan.box.width() > 300)
-    drag(page.plan, page.plan.pixel_of(0), pixel(15.5, 0))
+    drag(page.plan, pixel_of_spot(page.plan, 1), pixel_at(page.plan, 15.5, 0))
     assert "outside" in page.form.fields["spots.positions"].mistake.text()
-    drag(page.plan, page.plan.pixel_of(0), pixel(8, 2))
+    drag(page.plan, pixel_of_spot(page.plan, 1), pixel_at(page.plan, 8, 2))
     positions = page.config.spots.layout.positions
     assert positions[0] == pytest.approx((8, 2), abs=0.15)
     assert positions[1:] == pytest.approx(load_config().spots.layout.positions[1:])
