@@ -14,7 +14,7 @@ from ..core.errors import BadInput
 from ..core.geometry import Floats, from_mask
 from ..core.runs.reader import Run
 from ..core.wire.messages import Picture
-from .views.scene import Moment
+from .views.moment import Moment
 from .views.trace import count_until
 
 
@@ -31,7 +31,7 @@ class RecordedRun:
         self._configs = [run.config]
         self._picture: Picture | None = None
 
-    def scene(self, time: float) -> Moment:
+    def moment_at(self, time: float) -> Moment:
         run, spots = self.run, self.run.config.spots.count
         count = count_until(run.samples, time)
         changes = bisect.bisect_left(self._changes, count, key=lambda event: event.sample)

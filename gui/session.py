@@ -50,7 +50,7 @@ class Session(QObject):
         self.address = ""
         self.last_error: PhotoloopError | None = None
         self.wants_pictures, self.wants_frames = True, False
-        self._line: _Line | None = None
+        self._link: _Link | None = None
         self._status: Status | None = None
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -59,12 +59,12 @@ class Session(QObject):
 
     @property
     def is_open(self) -> bool:
-        return self._line is not None
+        return self._link is not None
 
     @property
     def status(self) -> Status | None:
         """None unless the daemon has answered lately."""
-        is_fresh = self._line and time.perf_counter() - self._line.heard_s < LOST_AFTER_S
+        is_fresh = self._link and time.perf_counter() - self._link.heard_s < LOST_AFTER_S
         return self._status if is_fresh else None
 
     @property
@@ -75,11 +75,11 @@ class Session(QObject):
     @property
     def is_waiting(self) -> bool:
         """Whether a command of ours has not been answered yet."""
-        return bool(self._line and self._line.pending) or self.is_working
+        return bool(self._link and self._link.pending) or self.is_working
 
     @property
     def is_working(self) -> bool:
-        return bool(self._line and self._line.worker and self._line.worker.is_alive())
+        return bool(self._link and self._link.worker and self._link.worker.is_alive())
 
     @property
     def can_start(self) -> bool:
@@ -89,7 +89,7 @@ class Session(QObject):
     @property
     def is_active(self) -> bool:
         """Whether a run is under way or on its way, as far as we know."""
-        if self._line is None or self.has_died:
+        if self._link is None or self.has_died:
             return False
         last = self._status
         return self.is_waiting or bool(last and (last.state != "idle" or last.busy))
@@ -105,43 +105,43 @@ class Session(QObject):
     @property
     def trouble(self) -> str:
         """Why there is no status, or nothing while our own daemon starts."""
-        if self._line is None or self.status:
+        if self._link is None or self.status:
             return ""
         if self.own and (death := self.own.death()):
             return death
         if self._status is None:
-            return self._line.error if self.address else ""
-        return f"no answer from the controller for {time.perf_counter() - self._line.heard_s:.0f} s"
+            return self._link.error if self.address else ""
+        return f"no answer from the controller for {time.perf_counter() - self._link.heard_s:.0f} s"
 
     def attach(self, address: str, key: Path | None) -> None:
         require_reachable(address, key)
         self.close()
-        self.address, self._line = address, _Line(lambda: address, key)
+        self.address, self._link = address, _Link(lambda: address, key)
 
     def ensure_daemon(self, first_folder: Path | None = None) -> None:
         """Start a daemon of our own, unless we have one or are attached."""
-        if self._line is None or self.has_died:
+        if self._link is None or self.has_died:
             self.close()
             self.own = EmbeddedDaemon(self.runs, PLANT_PROCESS, first_folder)
             self.has_had_own = True
-            self._line = _Line(self.own.address, None)
+            self._link = _Link(self.own.address, None)
 
     def send(self, *steps: Action, sequel: Sequel | None = None) -> None:
         """Carry out `steps` after all earlier ones, up to the first that fails."""
-        if self._line:
-            self._line.send(steps, sequel)
+        if self._link:
+            self._link.send(steps, sequel)
 
     def work(self, task: Callable[[Client, Callable[[], bool]], object], sequel: Sequel) -> None:
         """Do a long task, after the commands so far, and beside later ones.
 
         It must poll whether a stop has called it off. If one has, there is no sequel.
         """
-        if self._line:
-            self._line.work(task, sequel)
+        if self._link:
+            self._link.work(task, sequel)
 
     def take_frame(self) -> CameraFrame | None:
         """The newest frame of a look, once."""
-        return self._line.frames.pop() if self._line and self._line.frames else None
+        return self._link.frames.pop() if self._link and self._link.frames else None
 
     def interrupt(self, action: Action, sequel: Sequel | None = None) -> None:
         """Carry out a stop at once, and drop the commands that are still waiting."""
@@ -151,8 +151,8 @@ class Session(QObject):
             if sequel:
                 sequel(error)
 
-        if self._line:
-            self._line.interrupt(action, concluded)
+        if self._link:
+            self._link.interrupt(action, concluded)
         else:
             self.failed.emit(
                 Fault("this window is attached to no controller, so it stopped nothing")
@@ -160,22 +160,22 @@ class Session(QObject):
 
     def close(self) -> None:
         """Detach. A daemon of our own stops its run, dark. Safe to repeat."""
-        if self._line:
-            self._line.close()
+        if self._link:
+            self._link.close()
         if self.own:
             self.own.close()
-        self._line, self.own, self.address, self._status = None, None, "", None
+        self._link, self.own, self.address, self._status = None, None, "", None
 
     def _tick(self) -> None:
         updates: list[Update] = []
-        if line := self._line:
-            line.wants_pictures, line.wants_frames = self.wants_pictures, self.wants_frames
-            while not line.updates.empty():
-                updates.append(line.updates.get())
+        if link := self._link:
+            link.wants_pictures, link.wants_frames = self.wants_pictures, self.wants_frames
+            while not link.updates.empty():
+                updates.append(link.updates.get())
                 self._status = updates[-1].status
-            line.hungry.set()
-            while not line.outcomes.empty():
-                self._conclude(*line.outcomes.get())
+            link.wants_update.set()
+            while not link.outcomes.empty():
+                self._conclude(*link.outcomes.get())
         self.ticked.emit(updates)
 
     def _conclude(self, error: PhotoloopError | None, sequel: Sequel | None) -> None:
@@ -189,14 +189,14 @@ class Session(QObject):
             sequel(error)
 
 
-class _Line:
+class _Link:
     """The threads of one connection."""
 
     def __init__(self, locate: Callable[[], str], key: Path | None) -> None:
         self.updates: queue.SimpleQueue[Update] = queue.SimpleQueue()
         self.outcomes = queue.SimpleQueue[tuple[PhotoloopError | None, Sequel | None]]()
         #: Set when the window can take another update, so that none pile up.
-        self.hungry = threading.Event()
+        self.wants_update = threading.Event()
         self.frames = deque[CameraFrame](maxlen=1)
         self.heard_s, self.error = 0.0, ""
         self.wants_pictures, self.wants_frames = True, False
@@ -240,7 +240,7 @@ class _Line:
     def close(self) -> None:
         self._closed = True
         self.cancel_waiting()
-        self.hungry.set()
+        self.wants_update.set()
         self.send(())
 
     def _watch(self, locate: Callable[[], str]) -> None:
@@ -253,8 +253,8 @@ class _Line:
             contextlib.suppress(PhotoloopError),
             Client(self._address.result(), self._key, RECONNECT_AFTER_S) as client,
         ):
-            while self.hungry.wait() and not self._closed:
-                self.hungry.clear()
+            while self.wants_update.wait() and not self._closed:
+                self.wants_update.clear()
                 try:
                     update = client.watch(self.wants_pictures)
                 except PhotoloopError as error:

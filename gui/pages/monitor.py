@@ -10,9 +10,9 @@ from ...core.wire.messages import Picture
 from .. import theme
 from ..session import Session
 from ..units import unit
+from ..views.moment import Moment
 from ..views.panels import HealthPanel, LogPanel, RulePanel
 from ..views.run import RunView
-from ..views.scene import Moment
 from ..views.trace import History
 
 SIDE_WIDTH_PX = 250

@@ -60,7 +60,7 @@ class ReviewPage(QWidget):
         whole = [recording.end] if recording.end > SPANS[-1] * 1.01 else []
         longest = length * MAX_DRAWN_VALUES / max(run.velocities.size, 1)
         spans = tuple(span for span in (*longer, *whole) if span <= longest)
-        self.run_view.begin(recording.scene(recording.end), spans)
+        self.run_view.begin(recording.moment_at(recording.end), spans)
         self.set_physical(self.run_view.view.physical)
         self.go_to(recording.end)
 
@@ -70,15 +70,15 @@ class ReviewPage(QWidget):
             self.log.set_unit(unit("time", self.recording.run.config, physical))
             self._show_position()
 
-    def go_to(self, moment: float) -> None:
+    def go_to(self, wanted: float) -> None:
         if not (recording := self.recording):
             return
-        self.time = float(min(max(moment, recording.start), recording.end))
+        self.time = float(min(max(wanted, recording.start), recording.end))
         share = (self.time - recording.start) / (recording.end - recording.start or 1.0)
         self.slider.blockSignals(True)
         self.slider.setValue(round(share * SLIDER_STEPS))
         self.slider.blockSignals(False)
-        self.run_view.draw(recording.scene(self.time))
+        self.run_view.draw(recording.moment_at(self.time))
         self._show_position()
 
     def _show_position(self) -> None:

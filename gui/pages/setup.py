@@ -22,7 +22,7 @@ from .. import theme
 from ..dialogs import choose_file
 from ..forms.form import Form
 from ..views.interface import InterfaceView
-from ..views.scene import Moment
+from ..views.moment import Moment
 
 CHECK_DELAY_MS = 250
 FILE_FILTER = "Set-ups (*.toml);;All files (*)"

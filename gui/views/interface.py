@@ -14,7 +14,7 @@ from .. import theme
 from ..units import Unit, tension_unit, unit
 from .colour_bar import ColourBar
 from .marks import flow_path, outline_path
-from .scene import Moment
+from .moment import Moment
 from .spot_view import Lines, SpotView
 from .trace import Level, uncertainties
 
@@ -60,21 +60,21 @@ class InterfaceView(SpotView):
         self.frame(QRectF(left, bottom, 2 * half, 2 * half))
         self._level = Level()
 
-    def draw(self, scene: Moment, full_speed: float) -> None:
-        marks, config = self.marks, scene.config
-        marks.place(config.spots.layout_at(scene.time))
-        marks.lit, marks.held = scene.lit, scene.held
+    def draw(self, moment: Moment, full_speed: float) -> None:
+        marks, config = self.marks, moment.config
+        marks.place(config.spots.layout_at(moment.time))
+        marks.lit, marks.held = moment.lit, moment.held
         marks.length_unit = unit("length", config, self.physical)
         marks.shares, marks.spreads, marks.full_speed = None, None, ""
-        if len(scene.samples) and full_speed:
-            marks.shares = scene.samples["velocities"][-1] / full_speed
-            marks.spreads = uncertainties(scene.samples[-1:])[0] / full_speed
+        if len(moment.samples) and full_speed:
+            marks.shares = moment.samples["velocities"][-1] / full_speed
+            marks.spreads = uncertainties(moment.samples[-1:])[0] / full_speed
             marks.full_speed = unit("speed", config, self.physical).text(full_speed)
         marks.update()
-        drawn = (scene.picture, self.field, self.physical, self.box.viewRect())
+        drawn = (moment.picture, self.field, self.physical, self.box.viewRect())
         if not self._drawn or drawn[0] is not self._drawn[0] or drawn[1:] != self._drawn[1:]:
             self._drawn = drawn
-            self._draw_picture(scene.picture, config)
+            self._draw_picture(moment.picture, config)
 
     def _draw_picture(self, picture: Picture | None, config: Config) -> None:
         name = self.field

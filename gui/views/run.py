@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QSplitter, QWid
 from .. import theme
 from ..units import unit
 from .interface import FIELDS, InterfaceView, fields_of
-from .scene import Moment
+from .moment import Moment
 from .timeline import Timeline
 from .trace import Level
 
@@ -32,7 +32,7 @@ class RunView(QWidget):
         policy = self.field.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.field.setSizePolicy(policy)
-        self._scene: Moment | None = None
+        self._moment: Moment | None = None
         above = theme.Card("Interface", self.field)
         above.body.addWidget(self.view, 1)
         above.body.addWidget(self.view.bar)
@@ -56,44 +56,44 @@ class RunView(QWidget):
         self.view.pointed.connect(self._choose)
         self.view.box.sigTransformChanged.connect(self._redraw_view)
 
-    def begin(self, scene: Moment, longer_spans: tuple[float, ...] = ()) -> None:
+    def begin(self, moment: Moment, longer_spans: tuple[float, ...] = ()) -> None:
         """Start on another run."""
-        self._scene, self._fields = scene, []
+        self._moment, self._fields = moment, []
         self.span.clear()
         for span in (*SPANS, *longer_spans):
             self.span.addItem("", span)
         self.span.setCurrentIndex(SPANS.index(10.0))
         self.timeline.speed_level = Level()
-        self.view.fit(scene.config)
+        self.view.fit(moment.config)
         self.set_physical(self.view.physical)
 
     def set_physical(self, physical: bool) -> None:
         self.view.physical = self.timeline.physical = physical
-        if self._scene:
-            time_unit = unit("time", self._scene.config, physical)
+        if self._moment:
+            time_unit = unit("time", self._moment.config, physical)
             for place in range(self.span.count()):
                 self.span.setItemText(place, f"last {time_unit.text(self.span.itemData(place))}")
         self.redraw()
 
-    def draw(self, scene: Moment) -> None:
-        self._scene = scene
+    def draw(self, moment: Moment) -> None:
+        self._moment = moment
         self.redraw()
 
     def redraw(self) -> None:
-        if self._scene:
+        if self._moment:
             self.timeline.span = self.span.currentData()
-            self.timeline.draw(self._scene)
-            self.sensing.setText(_sensing(self._scene, self.view.physical))
+            self.timeline.draw(self._moment)
+            self.sensing.setText(_sensing(self._moment, self.view.physical))
             self._redraw_view()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self.veil.setGeometry(self.rect())
 
     def _redraw_view(self) -> None:
-        if self._scene:
-            self._offer_fields(fields_of(self._scene.picture))
+        if self._moment:
+            self._offer_fields(fields_of(self._moment.picture))
             self.view.field = self.field.currentData() or "speed"
-            self.view.draw(self._scene, self.timeline.speed_level.value)
+            self.view.draw(self._moment, self.timeline.speed_level.value)
 
     def _offer_fields(self, names: list[str]) -> None:
         """The list only grows within a run, since an invalid frame has no fitted flow."""
@@ -111,14 +111,14 @@ class RunView(QWidget):
             self.redraw()
 
 
-def _sensing(scene: Moment, physical: bool) -> str:
+def _sensing(moment: Moment, physical: bool) -> str:
     """How well the flow has been fitted lately, if it is fitted."""
-    recent = scene.samples[-STEADY_SAMPLES:]
+    recent = moment.samples[-STEADY_SAMPLES:]
     if "misfit" not in (recent.dtype.names or ()):
         return ""
     if not len(valid := recent[np.isfinite(recent["misfit"])]):
         return "No frame has given a flow lately."
-    speed = unit("speed", scene.config, physical)
+    speed = unit("speed", moment.config, physical)
     spread = speed.text(float(valid["uncertainties"].mean()), ".2g")
     drift = speed.text(float(np.hypot(*valid["drift"].mean(axis=0))), ".2g")
     misfit = f"{valid['misfit'].mean():.2f} (1 is a good fit)"

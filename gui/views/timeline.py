@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QGraphicsPathItem
 from ...core.geometry import Floats
 from .. import theme
 from ..units import Unit, unit
-from .scene import Moment
+from .moment import Moment
 from .trace import Level, between, columns, outline, uncertainties
 
 CURVE_POINTS = 600
@@ -51,19 +51,19 @@ class Timeline(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.plots[2].addItem(zero)
         self._labelled: tuple[Any, ...] = ()
 
-    def draw(self, scene: Moment) -> None:
-        end = max(scene.time, self.span)
-        shown = between(scene.samples, end - self.span, end)
-        time_unit = unit("time", scene.config, self.physical)
-        speed_unit = unit("speed", scene.config, self.physical)
+    def draw(self, moment: Moment) -> None:
+        end = max(moment.time, self.span)
+        shown = between(moment.samples, end - self.span, end)
+        time_unit = unit("time", moment.config, self.physical)
+        speed_unit = unit("speed", moment.config, self.physical)
         for plot in self.plots:
             plot.setXRange((end - self.span) * time_unit.factor, end * time_unit.factor, padding=0)
-        self.chosen = min(self.chosen, scene.config.spots.count - 1)
-        is_common = self._draw_curves(shown, scene.margins(shown), time_unit, speed_unit)
+        self.chosen = min(self.chosen, moment.config.spots.count - 1)
+        is_common = self._draw_curves(shown, moment.margins(shown), time_unit, speed_unit)
         self._draw_fingerprints(shown, time_unit)
         has_band = self._draw_band(shown, time_unit, speed_unit)
         labels = (
-            scene.config.spots.count,
+            moment.config.spots.count,
             time_unit,
             speed_unit,
             self.speed_level.value,
