@@ -8,12 +8,9 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ..analysis.batch.workers import DEFAULT_TIMEOUT_S, DEFAULT_WAIT_S, BatchObserver, Workers
 from ..core.errors import Fault
-
-if TYPE_CHECKING:
-    from ..analysis.batch.workers import Workers
 
 #: Without a terminal, progress is a line at this interval.
 LOG_INTERVAL_S = 10.0
@@ -29,20 +26,18 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="use a running dask scheduler")
     for flag, default_s, meaning in (
-        ("--timeout", 86_400, "a simulation that takes longer fails"),
-        ("--wait", 600, "give up on a scheduler that has no workers for so long"),
+        ("--timeout", DEFAULT_TIMEOUT_S, "a simulation that takes longer fails"),
+        ("--wait", DEFAULT_WAIT_S, "give up on a scheduler that has no workers for so long"),
     ):
-        about = f"{meaning} (default: {default_s})"
+        about = f"{meaning} (default: {default_s:g})"
         parser.add_argument(flag, type=float, default=default_s, metavar="SECONDS", help=about)
 
 
 @contextlib.contextmanager
-def workers_from(arguments: argparse.Namespace, folder: Path) -> "Iterator[Workers]":
+def workers_from(arguments: argparse.Namespace, folder: Path) -> Iterator[Workers]:
     """The chosen workers, with a progress bar. Any way of stopping says how to resume."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
-
-    from ..analysis.batch.workers import BatchObserver, Workers
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

@@ -31,3 +31,12 @@ def config_from(arguments: argparse.Namespace) -> "Config":
     from ..core.config import load_config, parse_changes
 
     return load_config(arguments.config, parse_changes(arguments.set))
+
+
+def span_from(arguments: argparse.Namespace, config: "Config") -> tuple[float | None, float | None]:
+    """--from and --to in reduced units, or None where one is not given."""
+    start, end = (
+        None if text is None else config.scales.reduce(text, "time")
+        for text in (arguments.start, arguments.end)
+    )
+    return start, end

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from ...core.errors import BadInput
+from ..options import span_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ...core.runs.schema import require_free
 
     recorded = open_run(arguments.run)
-    start, end = (
-        None if text is None else recorded.config.scales.reduce(text, "time")
-        for text in (arguments.start, arguments.end)
-    )
+    start, end = span_from(arguments, recorded.config)
     result = analyse(recorded, start, end)
     if arguments.figures:
         require_free(arguments.figures)

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
 from ...core.system.files import new_file, require_new
+from ..options import span_from
 from ..progress import progress_line
 
 if TYPE_CHECKING:
@@ -69,10 +70,7 @@ def _fit_run(arguments: argparse.Namespace) -> None:
         if figure.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise BadInput(f"the name of the figure must end in .png, .pdf or .svg: {figure}")
     recorded = open_run(arguments.file)
-    start, end = (
-        None if text is None else recorded.config.scales.reduce(text, "time")
-        for text in (arguments.start, arguments.end)
-    )
+    start, end = span_from(arguments, recorded.config)
     with progress_line(logged=True) as show:
         fit = fit_run(recorded, ",".join(arguments.free or DEFAULT_FREE), start, end, show)
     print(json.dumps(fit.to_dict(), allow_nan=False) if arguments.json else _as_toml(fit))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput, Fault
-from ...core.system.files import require_new
+from ...core.system.files import new_file, require_new
 from ..options import add_changes
 
 if TYPE_CHECKING:
@@ -111,11 +111,8 @@ def _write(result: "Replay", path: Path) -> None:
 
     spots = range(1, result.recorded.shape[1] + 1)
     names = ["t", *(f"{name}_{spot}" for name in ("recorded", "replayed") for spot in spots)]
-    try:
-        with path.open("x") as file:
-            file.write(",".join(names) + "\n")
-            states = np.hstack([result.recorded, result.replayed]).view(np.uint8)
-            for time, row in zip(result.time, states, strict=True):
-                file.write(f"{float(time)!r},{','.join(map(str, row.tolist()))}\n")
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from error
+    states = np.hstack([result.recorded, result.replayed]).view(np.uint8)
+    with new_file(path) as draft, draft.open("w") as file:
+        print(*names, sep=",", file=file)
+        for time, row in zip(result.time.tolist(), states, strict=True):
+            print(time, *row.tolist(), sep=",", file=file)
