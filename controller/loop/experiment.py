@@ -292,6 +292,7 @@ class Experiment:
             if self._rig.lit and not self._plant.lockstep:
                 self._plant.tell_light(self.policy.decisions - 1, 0)
             self._rig.show(0)
+            self._plant.excuse_silence()
 
     def _recover_from_waiting(self, lit: int) -> None:
         if not self._plant.lockstep:

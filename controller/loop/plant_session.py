@@ -57,6 +57,10 @@ class PlantSession:
             self._free = True
             self._link.send(messages.Pace(self.config.control.speed or 1.0))
 
+    def excuse_silence(self) -> None:
+        """We have not been listening, so its newest measurement may lie behind many old ones."""
+        self._heard_s = time.perf_counter()
+
     def follow(self, config: Config) -> None:
         """Pass on new spots or a new speed."""
         old, self.config = self.config, config

@@ -12,6 +12,7 @@ from photoloop.controller.replay import replay
 from photoloop.core import BadInput, open_run
 from support.command import SMALL, photoloop, settings
 from support.daemon import ENDLESS, LIT, config_of
+from support.policies import write_rule
 
 RESULT = ("time", "decided", "lit", "reflects", "velocities", "probes")
 SHORT = {**SMALL, "control.duration": 3, "control.timeout_s": 60, "plant.probes": [[1, 2]]}
@@ -103,6 +104,21 @@ def test_the_realtime_clock_keeps_pace_and_counts_what_it_missed(experiment):
     assert run.samples["overruns"][-1] >= skipped.sum() and run.samples["overruns"][-1] > 0
     assert (run.samples["wall_s"] > run.time / 6.62 - 1e-3).all(), "never ahead of real time"
     assert (run.samples["latency_s"] > 0).all()
+
+
+def test_samples_that_pile_up_while_a_rule_loads_are_no_silence(experiment, monkeypatch, tmp_path):
+    realtime = {"control.clock": "realtime", "control.speed": 0.02, "control.timeout_s": 3}
+    one, receive = experiment(ENDLESS, realtime), PlantLink.receive
+    source = "import time\ntime.sleep(3.3)\nclass Mine:\n def decide(self, t, v): return v"
+    changes = {"control.rule": write_rule(tmp_path, source)}
+    one._link._shares_clock = True  # as with its own plant, the samples show their age
+    one.start()
+    one.change(changes, one.policy.preview(changes))
+    # As with a fast plant, one step does not get through the pile.
+    monkeypatch.setattr(PlantLink, "receive", lambda *call: time.sleep(0.01) or receive(*call))
+    while one.state == "running" and not one.policy.decisions:
+        one.step(0.001)
+    assert one.state == "running", one.cause
 
 
 def test_a_stage_that_the_gate_cannot_give_is_refused_before_arming(experiment, board):
