@@ -65,7 +65,7 @@ class LookMode(Mode):
         return "looking" if self._is_open else "idle"
 
     def step(self, timeout_s: float) -> None:
-        with contextlib.suppress(Fault), self._guarded():  # the status has the cause
+        with contextlib.suppress(Fault), self._guarded(may_refuse=False):  # the status says why
             if time.perf_counter() >= self._off_s:
                 if self._steps:
                     raise Fault(f"a film took longer than the limit of {MAX_LIGHT_S:g} s")
@@ -224,15 +224,15 @@ class LookMode(Mode):
         self._rig.feed()
 
     @contextlib.contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _guarded(self, may_refuse: bool = True) -> Iterator[None]:
         try:
             yield
-        except BadInput:
-            raise
         except Stopped:  # the devices have been halted, and the stop itself comes next
             self._steps.clear()
             raise
         except Exception as error:  # a defect of ours must end in the dark too
+            if may_refuse and isinstance(error, BadInput):
+                raise
             self._end(str(as_failure(error)))
             raise Fault(self._cause) from error
 

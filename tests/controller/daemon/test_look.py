@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
+from photoloop.controller.daemon.look_mode import LookMode
+from photoloop.controller.loop.plant_link import PlantLink
 from photoloop.core import BadInput, load_config
+from photoloop.drivers.rig import Rig
+from photoloop.drivers.rig_set import RigSet
 from support.command import wait_for
 from support.daemon import child
 
@@ -97,6 +101,17 @@ def test_a_camera_that_dies_ends_the_look_dark_with_its_cause(serve, board):
     wait_for(lambda: client.status().state == "idle")
     assert "plant" in client.status().cause
     assert not board.lit()
+
+
+def test_a_drivers_refusal_between_commands_ends_only_the_look(shared_plant, board, monkeypatch):
+    def refuse(_):
+        raise BadInput("laser 1 has no such mode")
+
+    config = load_config("tracer-rig", SMALL_RIG | board.settings())
+    look = LookMode(config, RigSet(), lambda: PlantLink(shared_plant.address), lambda: False)
+    monkeypatch.setattr(Rig, "feed", refuse)
+    look.step(0.0)
+    assert (look.state, look.status().cause) == ("idle", "laser 1 has no such mode")
 
 
 @pytest.mark.parametrize(
