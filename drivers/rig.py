@@ -27,7 +27,7 @@ class Rig:
     """Opens the configured devices, dark, and refuses a set-up that they cannot serve.
 
     Long waits poll `cancelled`, and raise Stopped once it is true. `enlist` is told of the
-    devices before the first is opened. `halt` and what does no I/O are for any thread.
+    devices before the first is opened. What does no I/O is for any thread.
     For light `by_hand`, a projector needs no calibration, and is told of no spots yet.
     """
 
@@ -175,10 +175,6 @@ class Rig:
     def place_pixels(self, discs: Sequence[Sequence[float]]) -> None:
         """Until the next `relayout`, a mask lights these discs of (column, row, radius)."""
         self._placer.place_pixels(discs)
-
-    def halt(self) -> None:
-        """Send everything "off" at once. Until the next `arm`, `show` raises Stopped."""
-        self._custody.halt()
 
     def dark(self) -> None:
         """Halt, and wait. Raises a Fault if a device does not confirm; it is then tried on."""

@@ -119,11 +119,7 @@ def _regular(
     first, block = tiff.pages.first, math.prod(size for _, size in axes)
     count, start = max(count, block), first.dataoffsets[0]
     if not tiff.pages.is_multipage and tiff.filehandle.size < start + 2 * first.nbytes:
-        axes, count, block = (
-            [],
-            1,
-            1,
-        )  # a frame that was split off, and kept its stack's description
+        axes, count, block = [], 1, 1  # a frame that was split off kept its stack's description
     is_beyond_tiff = not tiff.is_bigtiff and start + count * first.nbytes > 2**32
     if count > 1 and first.is_final and (is_beyond_tiff or not tiff.pages.is_multipage):
         axes = [("I", -(-count // block)), *axes]

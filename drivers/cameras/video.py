@@ -17,21 +17,8 @@ from .signatures import IMAGE, kind_of, signature
 
 #: FFmpeg's tags, in lower case, for codecs and raw formats that keep every grey value.
 _LOSSLESS = (
-    *(
-        "ffv1",
-        "ffvh",
-        "hfyu",
-        "lags",
-        "magy",
-        "m8",
-        "ul",
-        "uq",
-        "um",
-        "png",
-        "mpng",
-        "tiff",
-        "zlib",
-    ),
+    *("ffv1", "ffvh", "hfyu", "lags", "magy", "m8", "ul", "uq", "um", "png", "mpng", "tiff"),
+    "zlib",
     *("raw", "dib", "rgb", "bgr", "grey", "y8", "y1", "yuy", "yv12", "i420", "iyuv", "uyvy", "rle"),
 )
 #: The pixel formats of 16-bit grey, the only deep ones that OpenCV passes on whole.

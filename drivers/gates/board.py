@@ -46,11 +46,8 @@ class Board:
                 self.deadline_s = now_s + self._watchdog_s
         elif kind == Kind.ARM:
             self._watchdog_s = min(payload & 0xFFFF, MAX_WATCHDOG_MS) / 1000
-            self.outputs, self.state, self.deadline_s = (
-                0,
-                BoardState.ARMED,
-                now_s + self._watchdog_s,
-            )
+            self.outputs, self.state = 0, BoardState.ARMED
+            self.deadline_s = now_s + self._watchdog_s
         elif kind == Kind.DARK:
             self.disarm(BoardState.DISARMED)
         elif kind == Kind.HELLO:

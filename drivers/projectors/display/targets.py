@@ -4,25 +4,21 @@ import time
 
 import numpy as np
 
+from ..patterns import nine_dots
 from .window import MirrorScreen
 
-#: The first dot is twice the size of the others, and the second half as large again. That tells
-#: the corners apart when the optics turn or mirror the picture.
-HALF_SIDES_PX = (8, 6, *[4] * 7)
+HALF_SIDE_PX = 4
 
 
 def show_targets(screen: MirrorScreen) -> list[tuple[int, int]]:
     """Light a grid of three by three squares, and return their (column, row)."""
     columns, rows = screen.mirrors
-    step = min(columns, rows) // 4
-    centres = [
-        (columns // 2 + i * step, rows // 2 + j * step) for j in (-1, 0, 1) for i in (-1, 0, 1)
-    ]
+    squares = [[*map(round, dot)] for dot in nine_dots(screen.mirrors, HALF_SIDE_PX)]
     on = np.zeros((rows, columns), bool)
-    for (column, row), half in zip(centres, HALF_SIDES_PX, strict=True):
+    for column, row, half in squares:
         on[row - half : row + half + 1, column - half : column + half + 1] = True
     screen.show(on, [(slice(0, rows), slice(0, columns))])
-    return centres
+    return [(column, row) for column, row, _ in squares]
 
 
 def hold(screen: MirrorScreen, seconds: float) -> None:

@@ -9,6 +9,7 @@ import pytest
 from photoloop.core import BadInput, Fault, load_config
 from photoloop.drivers.cameras import open_camera
 from photoloop.drivers.micromanager import Hardware, load_for_camera
+from photoloop.drivers.rig_set import RigSet
 from support.command import CHECKOUT, wait_for
 from support.daemon import child
 from support.dmd import expected_picture, write_pairs
@@ -40,12 +41,11 @@ def light_of(folder):
     return {"gate": "micro-manager", "dmd": dmd, "watchdog_ms": 10_000}
 
 
-def test_it_shares_a_file_with_the_camera_and_goes_dark_whatever_fails(
-    mirrors, open_rig, kept, tmp_path
-):
+def test_it_shares_a_file_with_the_camera_and_goes_dark_whatever_fails(mirrors, kept, tmp_path):
     light = light_of(tmp_path)
     piv = {"source": "micro-manager", "path": light["dmd"]["path"]}
-    config, rig = load_config({"light": light, "piv": piv}), open_rig(**light)
+    config, rigs = load_config({"light": light, "piv": piv}), RigSet()
+    rig = kept(rigs.open(config))
     assert not mirrors().any() and rig.mirrors == (COLUMNS, ROWS)
     assert rig.identities()["gate"]["model"] == "Mosaic3"
     camera = kept(open_camera(config))
@@ -58,7 +58,7 @@ def test_it_shares_a_file_with_the_camera_and_goes_dark_whatever_fails(
     (tmp_path / "unplugged").touch()
     with pytest.raises(Fault, match="no reply over USB"):
         rig.show(0b1)
-    rig.halt()
+    rigs.halt()
     assert wait_for(rig.doubt) and mirrors().any()
     (tmp_path / "unplugged").unlink()
     wait_for(lambda: not rig.doubt())
@@ -71,7 +71,7 @@ def test_it_shares_a_file_with_the_camera_and_goes_dark_whatever_fails(
     with pytest.raises(Fault, match="bridge"):
         wait_for(lambda: not rig.show(0b1))
     assert mirrors().any()
-    rig.halt()
+    rigs.halt()
     wait_for(lambda: not mirrors().any() and not rig.doubt())
 
 
