@@ -91,7 +91,7 @@ def test_a_killed_controller_leaves_no_laser_or_firmata_pin_on(
     controller.kill()
     wait_for(lambda: not chip.lit() and not any(wire.device.enabled for wire in wires))
     # Its children share its stderr, so this waits until the last of them has ended.
-    assert "may be on" not in controller.stderr.read()
+    assert "may still be" not in controller.stderr.read()
 
 
 def test_a_laser_interlock_ends_a_dmd_run_dark_with_its_data_and_cause(
@@ -103,7 +103,8 @@ def test_a_laser_interlock_ends_a_dmd_run_dark_with_its_data_and_cause(
     controller = launch("run", *arguments, "--out", tmp_path / "run")
     while_running(controller, lambda: board.device.outputs == 1)
     run = wait_for(lambda: len((run := open_run(tmp_path / "run")).time) and run)
-    assert lit_on(screen, run.config) == 0b11 and screen.pixels().mean() < 0.01 * 0xFFFFFF
+    wait_for(lambda: lit_on(screen, run.config) == 0b11)
+    assert screen.pixels().mean() < 0.01 * 0xFFFFFF
     laser.device.interlock_open = True
     assert controller.wait(60) == 1
     assert "interlock open" in controller.stderr.read()

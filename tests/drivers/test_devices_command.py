@@ -4,6 +4,7 @@ import re
 
 import tomli_w
 
+from photoloop.core.system.ports import latency_cure
 from support.avr import SKETCH
 from support.command import photoloop
 from support.lasers import ObisModel, entry
@@ -35,7 +36,7 @@ def test_it_tries_each_spot_and_starts_the_lasers_only_when_asked(board, kept, t
         assert board.device.outputs == 0 and not laser.device.enabled
     trips_ms = re.findall(r"spot \d: round trip ([\d.]+) ms", report)
     assert len(trips_ms) == 2 and min(map(float, trips_ms)) >= 11
-    assert "OBIS 405nm 50mW, serial number 123456" in report and "latency_timer" in report
+    assert "OBIS 405nm 50mW, serial number 123456" in report and latency_cure(board.port) in report
 
 
 def test_a_missing_gate_fails_with_one_message(tmp_path):

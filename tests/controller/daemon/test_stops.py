@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from photoloop.core import BadInput, Fault, open_run
+from photoloop.drivers.lasers.line import ATTEMPTS
 from support.cables import gate_cable, laser_cable
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, child, config_of, descendants, frozen, started
@@ -100,7 +101,7 @@ def test_a_stop_waits_neither_for_a_hung_rule_nor_for_an_unanswered_poll(
         wait_for(lambda: len(commands) > asked)
         stopper.start()
         wait_for(lambda: not laser.is_on and not board.lit(), 8)
-        assert "SOUR:AM:STAT OFF" in commands[asked : asked + 2], "no retry of the poll came first"
+        assert "SOUR:AM:STAT OFF" in commands[asked : asked + ATTEMPTS], "the poll was cut short"
     stopper.join()
     assert client.stop().cause == "emergency stop by a local client"
     assert "all" in photoloop("replay", folder, "--trust").stdout

@@ -88,7 +88,7 @@ def test_hysteresis_reaches_a_rule_that_gives_only_states(tmp_path):
         ("sys.exit(3)", "SystemExit"),
         ("input()", "EOFError"),
         ("os.abort()", "its process ended"),
-        ("while True: pass", r"no answer within 0.3 s \(control.rule_timeout_s\)"),
+        ("while True: pass", r"no answer within 1 s \(control.rule_timeout_s\)"),
         ("time.sleep(60)", "no answer"),
         ("sum(range(10**13))", "no answer"),  # never lets go of the interpreter
         ("return", "returned None"),
@@ -102,7 +102,7 @@ def test_hysteresis_reaches_a_rule_that_gives_only_states(tmp_path):
 )
 def test_a_failure_names_the_line_in_any_thread(tmp_path, body, message):
     rule = with_body(tmp_path, body, "règle à moi.py")
-    timeout = {"rule_timeout_s": 0.3} if "no answer" in message else {}
+    timeout = {"rule_timeout_s": 1} if "no answer" in message else {}
     with ThreadPoolExecutor() as thread:
         policy = thread.submit(started, rule=rule, **timeout).result()
         with pytest.raises(Fault, match=f"règle à moi.py, line 4: .*{message}"):

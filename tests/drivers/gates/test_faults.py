@@ -188,7 +188,7 @@ def test_a_dead_gate_does_not_keep_its_shutter_open(impatient, board, kept, open
     board.close()
     with pytest.raises(Fault, match="gate's spots may still be lit"):
         rig.dark()
-    assert shutter.device.outputs == 0
+    wait_for(lambda: shutter.device.state == BoardState.DISARMED)
 
 
 def test_a_missing_or_broken_lab_driver_is_named(open_rig, lab_package):

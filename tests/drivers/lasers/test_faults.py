@@ -147,9 +147,10 @@ def test_when_one_off_fails_the_others_still_go_dark(impatient, kept, board, rig
         Fault, match="may still be lit" if failure == "gate" else "laser 1 .*may still be on"
     ):
         rig.dark()
-    assert [wire.device.enabled for wire in wires] == [failure != "gate", False, False]
+    wait_for(lambda: [wire.device.enabled for wire in wires] == [failure != "gate", False, False])
     if failure != "gate":
-        assert board.device.outputs == 0 and rig.status()["laser 1"] == "unknown"
+        wait_for(lambda: board.device.state == BoardState.DISARMED)
+        assert rig.status()["laser 1"] == "unknown"
 
 
 def test_one_laser_failing_switches_off_the_others(impatient, kept, rig_of):
@@ -212,10 +213,10 @@ def test_a_cobolt_gets_its_pause_between_commands(kept, driver_of, monkeypatch):
 
 
 def test_off_is_sent_again_to_a_cobolt_that_has_lost_it(kept, rig_of, monkeypatch):
-    monkeypatch.setattr(line, "REPLY_TIMEOUT_S", 0.1)
     wire, lost = kept(Wire(CoboltModel())), []
     rig = rig_of(entry(wire))
     rig.arm()
+    monkeypatch.setattr(line, "REPLY_TIMEOUT_S", 0.1)
 
     def lose_off_and_what_follows(data):
         if data and len(lost) < 4 and (lost or b"l0" in data):

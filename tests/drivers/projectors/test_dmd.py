@@ -73,7 +73,8 @@ def test_a_run_moves_a_spot_and_its_window_neither_closes_nor_swallows_the_stop_
         assert "accepts input or input focus: False" in x11("xprop", "-id", window, "WM_HINTS")
         x11("xdotool", "mousemove", "9", "9", "key", "F12")
         until(lambda: run.state == "fault")
-        assert "F12" in run.cause and not screen.pixels().any()
+        assert "F12" in run.cause
+        wait_for(lambda: not screen.pixels().any())
         x11("xdotool", "key", "Escape")
         run.resume()
         until(lambda: screen.pixels().any())
@@ -91,11 +92,10 @@ def test_the_command_goes_black_on_silence_and_serves_the_next_run(
     impatient, screen, launch, open_rig, tmp_path
 ):
     bridge = launch("dmd", write_pairs(tmp_path))
-    port = listening_port(bridge)
+    port, picture = listening_port(bridge), expected_picture(load_config(), 0b11)
     rig = open_rig(port=port, watchdog_ms=1500)
     rig.arm()
-    rig.show(0b11)
-    assert shows(screen, expected_picture(load_config(), 0b11))
+    wait_for(lambda: rig.show(0b11) and np.array_equal(screen.pixels(), picture))
     wait_for(lambda: not screen.pixels().any())
     with pytest.raises(Fault, match="watchdog"):
         rig.show(0b11)
