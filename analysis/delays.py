@@ -10,7 +10,7 @@ def stated_delays(config: Config) -> dict[str, float]:
         delays["plant.delay"] = config.control.whole_samples(config.plant.delay)
         delays["plant.light_delay"] = config.control.whole_samples(config.plant.light_delay)
     # A hidden world has a delay of its own, which its user can only measure, as at a real rig.
-    if not config.is_simulated or (config.plant.kind == "piv" and config.piv.virtual.hidden_world):
+    if not config.has_known_interface:
         delays["piv.latency"] = config.piv.latency
     return {key: delay for key, delay in delays.items() if delay}
 

@@ -22,8 +22,8 @@ def retrace(run: Run, times: Sequence[float] | Floats) -> "Iterator[Simulation]"
     """The simulation at each of the rising `times`. The cost does not grow with the run."""
     from ..plant.simulation import Simulation
 
-    if not run.config.is_simulated:
-        raise BadInput("a measured run has no simulated fields")
+    if not run.config.has_known_interface:
+        raise BadInput("a measured run, or one in a hidden world, has no simulated fields")
     if not len(run.time) or not run.time[0] <= times[0] <= times[-1] <= run.time[-1] + 1e-9:
         raise BadInput(f"t = {times[0]:g} to {times[-1]:g} is not within the run")
     config = run.config

@@ -85,7 +85,7 @@ class Trial:
             "control.smoothing": control.smoothing,
             "control.hysteresis": control.hysteresis / self.scale,
         }
-        is_known = config.is_simulated and not config.piv.virtual.hidden_world
+        is_known = config.has_known_interface
         if is_known and config.plant.kind == "piv" and self._on_own_grid:
             # The virtual camera brings its own noise and delay.
             data = config.to_dict()

@@ -80,7 +80,7 @@ def _frames(run: Run, times: Floats) -> Iterator[Image.Image]:
 
 
 def _pictures(run: Run, times: Floats) -> Iterator[Picture | None]:
-    if run.config.is_simulated:
+    if run.config.has_known_interface:
         return (simulation.picture() for simulation in retrace(run, times))
     return (None for _ in times)
 

@@ -43,6 +43,12 @@ class Config(Sections):
         return self.plant.kind == "simulation" or self.piv.source == "virtual"
 
     @property
+    def has_known_interface(self) -> bool:
+        """Whether these settings are the simulated interface's own, and no guess at it."""
+        is_hidden = self.plant.kind == "piv" and self.piv.virtual.hidden_world
+        return self.is_simulated and not is_hidden
+
+    @property
     def senses_field(self) -> bool:
         """Whether velocities come from a fitted flow, with uncertainties, drift and misfit."""
         return self.plant.kind == "piv" and self.piv.method == "field"

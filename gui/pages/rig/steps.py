@@ -152,7 +152,13 @@ class StepsPanel(theme.Card):
     def _ask(self, names: list[str]) -> None:
         if self.progress and self.progress.lit_steps.intersection(names):
             question = "This switches the light on. Is the beam enclosed, and is everyone safe?"
-            banner_of(self).ask(question, "Switch the light on", lambda: self._run(names))
+            asked_of = self._setup, self.folder
+            banner_of(self).ask(
+                question,
+                "Switch the light on",
+                lambda: self._run(names),
+                lambda: self.isVisible() and (self._setup, self.folder) == asked_of,
+            )
         else:
             self._run(names)
 

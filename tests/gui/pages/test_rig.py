@@ -6,6 +6,7 @@ import tifffile
 from PyQt5.QtCore import QPoint, QPointF, Qt
 from PyQt5.QtTest import QTest
 
+from photoloop.core import load_config
 from photoloop.core.calibration import Calibration
 from photoloop.core.wire.messages import CameraFacts
 from photoloop.core.wire.requests import LookStatus
@@ -122,12 +123,35 @@ def test_the_virtual_rig_from_the_first_look_to_a_repeated_step(window, daemon, 
 
     click(steps.rows["light"].run)
     assert "switches the light on" in window.banner.message.text() and not steps.running
+    steps.set_folder(tmp_path / "another")
+    until(window.banner.isHidden)  # the question was about the first
+    steps.set_folder(tmp_path / "commissioned-unknown-rig")
+    click(steps.rows["light"].run)
     click(window.banner.yes)
     until(lambda: client.status().lit)
     click(window.bar.emergency)
     until(lambda: steps.rows["light"].mark.text() == "✘" and not window.session.is_active)
     until_state(window, "idle")
     assert "stop" in steps.advice.text(), "and nothing has opened or lit again"
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_all_steps_from_the_page_lead_to_a_run(window, tmp_path):
+    click(window.home.cards["unknown-rig"])
+    steps = window.rig.steps
+    click(steps.all_button)
+    click(window.banner.yes)
+    for name, row in steps.rows.items():
+        until(lambda: row.mark.text() in "✔✘")  # noqa: B023
+        assert row.mark.text() == "✔", steps.progress.results[name].advice
+    until(lambda: not window.rig.camera.view.outlines.path().isEmpty())
+    assert steps.report_button.isEnabled() and not steps.all_button.isEnabled()
+    click(steps.use_button)
+    until(window.setup.isVisible)
+    assert window.setup.config == load_config(tmp_path / "commissioned-unknown-rig" / "rig.toml")
+    click(window.setup.run_button)
+    until(lambda: len(window.monitor.history.samples) > 50)
 
 
 def test_the_projectors_reach_is_outlined_where_the_camera_sees_it(qtbot, tmp_path):
