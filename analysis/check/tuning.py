@@ -16,6 +16,8 @@ from .sensors import OPEN_LOOP, frames_of, sampling_period
 
 #: The choice is made on some seeds, and judged on others.
 SEARCH_SEEDS, JUDGING_SEEDS = range(2), range(10, 15)
+#: Uneven spots make the seeds differ more.
+UNEVEN_SEEDS = range(4)
 #: Each key that changes must lower the shortfall by this much.
 PRICE = 0.04
 #: Beyond this shortfall some seeds will fail, so a rule with a lead is worth trying.
@@ -39,18 +41,21 @@ def choose(
     config: Config,
     noise: float,
     delay: float,
+    uneven: float,
     progress: Callable[[str], None] = lambda text: None,
 ) -> Tuning:
     """A rule, dwell, hysteresis and smoothing for a rig, whatever the configuration has now.
 
     `noise` is that of one reading, without what all spots share, and `delay` is that beyond the
-    reading's own frames. Both are in reduced units. A user's own rule is kept.
+    reading's own frames. Both are in reduced units. `uneven` is the share by which the spots'
+    strengths may differ. A user's own rule is kept.
     """
     fresh: dict[str, Any] = {"control.dwell": 0, "control.hysteresis": 0, "control.smoothing": 0}
     if config.control.rule in (*OPEN_LOOP, *ALTERNATING):
         fresh |= {"control.rule": "neighbours", "control.parameters": {}}
     twin = Twin(config.with_changes(fresh), sampling_period(config), FINE_PERIOD)
-    choice = tune(twin, SensorModel(noise, delay, frames_of(config)), progress, price=0.0)
+    sensor = SensorModel(noise, delay, frames_of(config), uneven=uneven)
+    choice = tune(twin, sensor, progress, price=0.0)
     return choice._replace(changes=fresh | choice.changes)
 
 
@@ -106,7 +111,8 @@ class _Search:
         """The price of these changes and of their shortfall, and the rhythm that they give."""
         if (key := repr(sorted(changes.items()))) not in self._tried:
             self._progress(f"rehearsal {len(self._tried) + 1}")
-            rhythms = [self._twin.rehearse(changes, self._sensor, seed) for seed in SEARCH_SEEDS]
+            seeds = UNEVEN_SEEDS if self._sensor.uneven else SEARCH_SEEDS
+            rhythms = [self._twin.rehearse(changes, self._sensor, seed) for seed in seeds]
             # The worse of the two measures counts most, but a gain in the other counts too.
             both = np.array([rhythm.shortfalls(self._twin.ideal) for rhythm in rhythms])
             cost = float(np.linalg.norm(both, 4, axis=1).mean()) + self._price * len(changes)

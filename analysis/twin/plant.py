@@ -23,6 +23,8 @@ class SensorModel:
     frames: tuple[int, int] | None = None
     #: A drift along x that the sensor takes for a flow.
     drift: float = 0.0
+    #: How much the spots' strengths differ, as a share. Each seed draws its own.
+    uneven: float = 0.0
 
     def lag(self, period: float) -> float:
         """The age of a reading."""

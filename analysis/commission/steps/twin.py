@@ -15,6 +15,11 @@ from .spots import DIM
 
 #: The least share of the readings' variance beyond the noise that the model must explain.
 MIN_EXPLAINED = 0.5
+#: The light saturates a spot, so strengths differ about this many times as much as the answers.
+SATURATION = 4.0
+#: The least and the most by which rehearsed strengths differ. On even spots, a choice that only
+#: just works would seem as good as any.
+UNEVEN = (0.1, 0.3)
 
 
 def measure(step: StepContext) -> None:
@@ -57,7 +62,8 @@ def _rehearse(step: StepContext, noise_um_s: float, latency_s: float) -> None:
     twin = rescaled(step.config, step.result.changes | {"plant.drift": drift})
     step.rig.announce("rehearsing on the twin")
     noise, delay = noise_um_s / (twin.scales.speed_m_s * 1e6), latency_s / twin.scales.time_s
-    choice = choose(twin, noise, delay, step.rig.announce)
+    uneven = float(np.clip(SATURATION * step.earlier["spots"].values["spread"], *UNEVEN))
+    choice = choose(twin, noise, delay, uneven, step.rig.announce)
     step.result.changes |= choice.changes
     step.result.values |= {
         "frequency_hz": choice.frequency_hz,
