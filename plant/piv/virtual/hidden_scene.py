@@ -1,6 +1,7 @@
 """The scene of an unknown rig, lit through its hidden projector or beams."""
 
 import math
+import zlib
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -159,12 +160,20 @@ class HiddenScene(Scene):
                     "boundary": "unbounded",
                     "side": f"{side_um} um",
                     "spacing": f"{max(SPACING_UM, side_um / MOST_ACROSS)} um",
-                    **{key: told["plant"][key] for key in ("seed", "drift")},
+                    "drift": told["plant"]["drift"],
+                    "seed": _tracers_seed(self._told),
                 },
                 "piv": {**piv, "exposure": told["piv"].get("exposure")},
                 "control": {"period": told["control"]["period"]},
             }
         )
+
+
+def _tracers_seed(config: Config) -> int:
+    """Runs that differ meet other tracers, or one run's noise would confirm what another found."""
+    duration_ms = round(config.control.duration * config.scales.time_s * 1e3)
+    run = config.plant.seed, duration_ms, config.light.dmd.levels
+    return zlib.crc32(repr(run).encode())
 
 
 def _believed_map(config: Config) -> Calibration:
