@@ -33,14 +33,20 @@ def true_strengths(world):
 
 
 def own_frequency_hz(world):
-    """Of the world's surfactant and mean light, with exact sensors and no delay."""
+    """Of the world's surfactant and mean light, with exact sensors and no delay.
+
+    A pair has a checkerboard's frequency, and cannot miss that pattern. Halving this spacing
+    changes nothing, whereas on the preset's own it is up to 6 % off.
+    """
     truth = {
         "interface.desorption_a": f"{world.desorption_per_s} 1/s",
         "spots.strength": true_strengths(world).mean(),
         "plant.kind": "simulation",
+        "spots.polygon": 2,
+        "plant.spacing": "10 um",
         "plant.drift": [0, 0],
         "piv": {},
-        "control": {"rule": "neighbours", "period": 0.02, "duration": 8},
+        "control": {"rule": "neighbours", "period": 0.01, "duration": 8},
     }
     return analyse(simulate(load_config("unknown-rig", truth))).frequency * world.desorption_per_s
 

@@ -162,7 +162,8 @@ def test_with_keys_only_listed_clients_watch_or_command(serve, board, tmp_path):
 
 
 @pytest.mark.parametrize("address", ["0.0.0.0:5570", "*:5570", "[::]:5570", "rig.invalid:5570"])
-def test_beyond_loopback_keys_are_required(address):
+def test_beyond_loopback_keys_are_required(address, monkeypatch):
+    monkeypatch.setattr(zmq.Socket, "bind", lambda *_: pytest.fail("it would have listened"))
     assert not sockets.is_local(address)
     with pytest.raises(BadInput, match="photoloop keys"), contextlib.ExitStack() as stack:
         stack.enter_context(sockets.listening(address))
