@@ -17,6 +17,9 @@ from .lab import SMOOTH, Claim, Lab
 from .outcomes import NAMES, is_as_published
 
 DURATION = 20.0
+EVEN = (4, 6, 8, 10)
+#: An imposed checkerboard has about the pattern's own holds, and ends after so many.
+HOLD, HOLDS = 0.55, 6
 
 
 class Flaw(NamedTuple):
@@ -25,6 +28,22 @@ class Flaw(NamedTuple):
     kind: str
     sizes: tuple[float, ...]
     changes: Mapping[str, Any]
+    #: Whether a schedule shines the checkerboard before the rule takes over.
+    is_imposed: bool = False
+
+    def flawless(self, lab: Lab, count: int) -> Config:
+        config = lab.config(NAMES[count], self.changes)
+        if not self.is_imposed:
+            return config
+        groups = [list(range(first, count + 1, 2)) for first in (1, 2)]
+        return config.with_changes(
+            {
+                "control.rule": "schedule",
+                "control.parameters": {"lit": groups, "durations": HOLD},
+                "control.stages": [{"at": HOLDS * HOLD, "control": {"rule": config.control.rule}}],
+                "control.duration": DURATION,
+            }
+        )
 
     def on(self, config: Config, size: float, seed: int) -> Config:
         config = config.with_changes({"plant.seed": seed, "control.duration": DURATION})
@@ -40,23 +59,27 @@ FLAWS = {
 #: A one-cell spot can be displaced only by whole cells.
 ONE_CELL = {"noise, one-cell spots": Flaw("noise", (1e-7, 1e-5, 1e-4), {})}
 
+IMPOSED = ", from a checkerboard"
+
 #: A flaw's name, the number of spots, and a seed.
 Search = tuple[str, int, int]
 
 
 def survival(lab: Lab) -> list[Claim]:
-    flaws = FLAWS | ({} if lab.config("pair").spots.width else ONE_CELL)
+    natural = FLAWS | ({} if lab.config("pair").spots.width else ONE_CELL)
+    flaws = natural | {name + IMPOSED: f._replace(is_imposed=True) for name, f in natural.items()}
     flawless: dict[tuple[str, int], Analysis] = {}
     survived: dict[Search, float] = {}
     rows: list[Row] = []
     for name, flaw in flaws.items():
-        runs = lab.runs({count: lab.config(NAMES[count], flaw.changes) for count in NAMES})
+        counts = EVEN if flaw.is_imposed else NAMES
+        runs = lab.runs({count: flaw.flawless(lab, count) for count in counts})
         results = {count: analyse(run, end=DURATION) for count, run in runs.items()}
         # Runs of one-cell spots are dear, and `symmetry` has their heptagon and nonagon.
         tried = {
             count: result
             for count, result in results.items()
-            if result.groups and (name in FLAWS or is_as_published(count, *_kind(result)))
+            if result.groups and (flaw.changes == SMOOTH or is_as_published(count, *_kind(result)))
         }
         flawless |= {(name, count): result for count, result in tried.items()}
         survived |= _bisect(lab, name, flaw, tried, rows)
@@ -68,28 +91,31 @@ def survival(lab: Lab) -> list[Claim]:
         for (name, count), result in flawless.items()
     ]
     lab.paragraphs += [
-        f"The largest flaw tried after which all {lab.seeds} runs still have the flawless groups, "
-        f"perhaps turned or mirrored, at t = {DURATION:g}. Spots are Gaussian unless stated.",
+        f"The largest flaw tried after which each seed (of {lab.seeds}) still has the flawless "
+        f"groups, perhaps turned or mirrored, at t = {DURATION:g}. Spots are Gaussian unless "
+        f"stated. A checkerboard to start from is shone for {HOLDS // 2} cycles.",
         markdown(table),
     ]
     lab.figure(
         "flaws", _figure(flaws, rows), "Each run keeps its pattern (dot) or loses it (cross)."
     )
-    name = list(flaws)[-1]
-    even = {count: least.get((name, count), 0.0) for count in (4, 6, 8, 10)}
-    for count in even:
-        if (name, count) in flawless and flawless[name, count].pattern != "checkerboard":
-            even[count] = 0.0
+    boards = {key: size for key, size in least.items() if flawless[key].pattern == "checkerboard"}
+    name = list(natural)[-1]
+    found, kept = ({n: boards.get((one, n), 0.0) for n in EVEN} for one in (name, name + IMPOSED))
     return [
         Claim(
             "The checkerboards are stable patterns",
             "each appears with a sensor noise of 1e-5 too",
-            "noise survived: " + ", ".join(f"{NAMES[n]} {size:g}" for n, size in even.items()),
-            min(even.values()) >= 1e-5,
+            f"noise survived: {_listed(found)}",
+            min(found.values()) >= 1e-5,
             "The paper, whose runs have no flaw. A large polygon finds its checkerboard only if it "
-            "stays symmetric.",
+            f"stays symmetric. Once in it, they survive a noise of: {_listed(kept)}.",
         )
     ]
+
+
+def _listed(sizes: Mapping[int, float]) -> str:
+    return ", ".join(f"{NAMES[count]} {size:g}" for count, size in sizes.items())
 
 
 def _bisect(
@@ -100,7 +126,7 @@ def _bisect(
     bounds = dict.fromkeys(itertools.product(flawless, lab.each_seed), (0, len(flaw.sizes)))
     while middles := {key: (low + high) // 2 for key, (low, high) in bounds.items() if low < high}:
         configs = {
-            (count, seed): flaw.on(lab.config(NAMES[count], flaw.changes), flaw.sizes[at], seed)
+            (count, seed): flaw.on(flaw.flawless(lab, count), flaw.sizes[at], seed)
             for (count, seed), at in middles.items()
         }
         for (count, seed), run in lab.runs(configs).items():
@@ -134,12 +160,14 @@ def _size_text(size: float, flaw: Flaw) -> str:
 
 
 def _figure(flaws: Mapping[str, Flaw], rows: list[Row]) -> Figure:
-    figure = Figure(figsize=(PAGE, 2.4))
-    for panel, (name, flaw) in zip(figure.subplots(1, len(flaws)), flaws.items(), strict=True):
+    figure = Figure(figsize=(PAGE, 4.6))
+    panels = figure.subplots(2, len(flaws) // 2).flat
+    for panel, (name, flaw) in zip(panels, flaws.items(), strict=True):
         for survives, mark, colour in ((True, "o", BLUE), (False, "x", RED)):
             chosen = [row for row in rows if (row["flaw"], row["survives"]) == (name, survives)]
             points = np.reshape([(row["spots"], row["size"]) for row in chosen], (-1, 2))
             panel.plot(*points.T, mark, color=colour, alpha=0.7)
-        panel.set(yscale="log", ylim=(flaw.sizes[0] / 2, flaw.sizes[-1] * 2), ylabel=name)
+        panel.set(yscale="log", ylim=(flaw.sizes[0] / 2, flaw.sizes[-1] * 2))
+        panel.set(ylabel=name.replace(IMPOSED, f",\n{IMPOSED[2:]}"))
         panel.set(xticks=list(NAMES), xlim=(2.5, 10.5), xlabel="spots")
     return figure
