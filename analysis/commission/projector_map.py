@@ -14,8 +14,10 @@ MAX_DOTS = 42
 CLEARANCE = 5.0
 #: A dot that misses the map by this many times the median, and by a pixel, is something else.
 OUTLIER = 5.0
-#: A higher degree carries more noise into the corners, so it must halve the squared miss.
-USUAL_DEGREE = 3
+#: A lens distorts in odd degrees.
+DEGREES = (1, 2, 3, MAX_DEGREE)
+#: The highest carries the dots' noise into the corners fivefold, so it needs dots this exact.
+EXACT_PX = 0.1
 
 
 def discs_at(centres: Floats, radius_px: float) -> list[PixelDisc]:
@@ -71,9 +73,11 @@ def nearest(expected: Floats, found: Floats) -> Floats:
 def best_fit(points_um: Floats, dots: Floats, pixel_um: float) -> Calibration:
     """Of the degree that best predicts a pair left out, and without pairs that are far off."""
     while True:
-        degrees = [n for n in range(1, MAX_DEGREE + 1) if n == 1 or (n + 1) * (n + 2) <= len(dots)]
-        misses = {degree: _misses_um(points_um, dots, degree) for degree in degrees}
-        degree = min(misses, key=lambda n: np.mean(misses[n] ** 2) * (2 if n > USUAL_DEGREE else 1))
+        degrees = [n for n in DEGREES if n == 1 or (n + 1) * (n + 2) <= len(dots)]
+        misses = {n: np.sqrt(np.mean(_misses_um(points_um, dots, n) ** 2)) for n in degrees}
+        if misses.get(MAX_DEGREE, 0.0) > EXACT_PX * pixel_um:
+            del misses[MAX_DEGREE]
+        degree = min(misses, key=misses.__getitem__)
         calibration = Calibration.fit(points_um, dots, degree)
         errors = calibration.errors_px
         limit = max(OUTLIER * np.median(errors), pixel_um * calibration.pixels_per_um)

@@ -81,3 +81,11 @@ def test_each_spots_share_and_the_delay_come_from_the_readings(shares, late):
     assert found == pytest.approx(shares, abs=0.02)
     assert 0 < errors.max() < 0.02
     assert responses.onset() == pytest.approx(((late + 0.5) * period, -1), abs=0.1 * period)
+
+
+@pytest.mark.parametrize(("noise_px", "degree"), [(0.01, 5), (1.0, 3)])
+def test_only_exact_dots_get_the_highest_degree(noise_px, degree):
+    dots = np.stack(np.meshgrid(*[np.linspace(-400, 400, 9)] * 2), axis=-1).reshape(-1, 2)
+    points = 3 * dots * (1 + 0.04 * (dots**2).sum(axis=1, keepdims=True) / 400**2)
+    points += np.random.default_rng(0).normal(0, 4 * noise_px, points.shape)
+    assert projector_map.best_fit(points, dots, 4.0).degree == degree
