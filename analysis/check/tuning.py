@@ -10,20 +10,30 @@ import numpy as np
 from ...core.config import Config
 from ...core.config.physical import with_unit
 from ...core.units import Kind
+from ..measures.verdict import verdict
 from ..twin.loop import ALTERNATING, FINE_PERIOD, Rhythm, Twin
 from ..twin.plant import SensorModel
 from .sensors import OPEN_LOOP, frames_of, sampling_period
 
-#: The choice is made on some seeds, and judged on others.
-SEARCH_SEEDS, JUDGING_SEEDS = range(2), range(10, 15)
-#: Uneven spots make the seeds differ more.
-UNEVEN_SEEDS = range(4)
-#: Each key that changes must lower the shortfall by this much.
-PRICE = 0.04
+#: A choice is judged on other seeds than those on which it was made.
+JUDGING_SEEDS = range(10, 15)
 #: Beyond this shortfall some seeds will fail, so a rule with a lead is worth trying.
 MARGINAL = 0.85
 #: A longer dwell, in cycles, would set the rhythm itself, and draw the pattern from noise.
 LONGEST_DWELL = 0.36
+
+
+class Aim(NamedTuple):
+    """How a search weighs its choices. Prices are in shortfalls, of which 1 is the limit."""
+
+    seeds: range
+    #: Of each key that changes.
+    key_price: float
+    #: Of a run that is so regular that `analyse` cannot tell it from an artefact.
+    doubt_price: float
+
+
+ADVICE, COMMISSIONING = Aim(range(2), 0.04, 0.0), Aim(range(4), 0.0, 0.6)
 
 
 class Tuning(NamedTuple):
@@ -55,15 +65,15 @@ def choose(
         fresh |= {"control.rule": "neighbours", "control.parameters": {}}
     twin = Twin(config.with_changes(fresh), sampling_period(config), FINE_PERIOD)
     sensor = SensorModel(noise, delay, frames_of(config), uneven=uneven)
-    choice = tune(twin, sensor, progress, price=0.0)
+    choice = tune(twin, sensor, progress, COMMISSIONING)
     return choice._replace(changes=fresh | choice.changes)
 
 
 def tune(
-    twin: Twin, sensor: SensorModel, progress: Callable[[str], None], price: float = PRICE
+    twin: Twin, sensor: SensorModel, progress: Callable[[str], None], aim: Aim = ADVICE
 ) -> Tuning:
     """The fewest changes of [control] that come nearest to the ideal, found key by key."""
-    search = _Search(twin, sensor, progress, price)
+    search = _Search(twin, sensor, progress, aim)
     best = search.best() if twin.ideal.frequency else {}
     rhythms = [twin.rehearse(best, sensor, seed) for seed in JUDGING_SEEDS]
     typical, time_s = Rhythm.median(rhythms), twin.config.scales.time_s
@@ -78,10 +88,10 @@ def tune(
 
 class _Search:
     def __init__(
-        self, twin: Twin, sensor: SensorModel, progress: Callable[[str], None], price: float
+        self, twin: Twin, sensor: SensorModel, progress: Callable[[str], None], aim: Aim
     ) -> None:
         self._twin, self._sensor, self._progress = twin, sensor, progress
-        self._control, self._price = twin.config.control, price
+        self._control, self._aim = twin.config.control, aim
         self._tried: dict[str, tuple[float, Rhythm]] = {}
 
     def best(self) -> dict[str, Any]:
@@ -90,6 +100,8 @@ class _Search:
         if control.rule == "mean-threshold" and twin.config.spots.count > 3:
             start["control.rule"] = "neighbours"  # no camera sees what tells neighbours apart
         dwells, hystereses = self._dwells(), self._hystereses()
+        if not self._aim.key_price:  # without a dwell, one slip can set the spots racing
+            start |= dwells[0]
         best = self._improve(start, [dwells[-1] | hystereses[len(hystereses) // 2]])
         for options in (hystereses, dwells, self._smoothings()):
             best = self._improve(best, options)
@@ -98,7 +110,8 @@ class _Search:
         if (is_slow or is_marginal) and control.rule in ALTERNATING:
             for options in (self._leads(), hystereses, dwells):
                 best = self._improve(best, options)
-        for key in [key for key in best if key not in ("control.rule", "control.parameters")]:
+        optional = [key for key in best if key not in ("control.rule", "control.parameters")]
+        for key in optional if self._aim.key_price else ():
             without = {name: value for name, value in best.items() if name != key}
             best = min(best, without, key=lambda changes: self._try(changes)[0])
         return best
@@ -111,11 +124,16 @@ class _Search:
         """The price of these changes and of their shortfall, and the rhythm that they give."""
         if (key := repr(sorted(changes.items()))) not in self._tried:
             self._progress(f"rehearsal {len(self._tried) + 1}")
-            seeds = UNEVEN_SEEDS if self._sensor.uneven else SEARCH_SEEDS
-            rhythms = [self._twin.rehearse(changes, self._sensor, seed) for seed in seeds]
+            aim = self._aim
+            runs = [self._twin.rehearsal(changes, self._sensor, seed) for seed in aim.seeds]
+            rhythms = list(map(Rhythm.of, runs))
             # The worse of the two measures counts most, but a gain in the other counts too.
             both = np.array([rhythm.shortfalls(self._twin.ideal) for rhythm in rhythms])
-            cost = float(np.linalg.norm(both, 4, axis=1).mean()) + self._price * len(changes)
+            cost = float(np.linalg.norm(both, 4, axis=1).mean()) + aim.key_price * len(changes)
+            # The verdict is dear, and matters only for a choice that could be the best.
+            if aim.doubt_price and all(cost < other for other, _ in self._tried.values()):
+                doubts = [not verdict(run, slice(0, len(run.time))).is_real for run in runs]
+                cost += aim.doubt_price * float(np.mean(doubts))
             self._tried[key] = cost, Rhythm.median(rhythms)
         return self._tried[key]
 

@@ -106,12 +106,15 @@ class Twin:
 
     def rehearse(self, changes: Mapping[str, Any], sensor: SensorModel, seed: int) -> Rhythm:
         """With the {"control.key": value} in `changes`."""
+        return Rhythm.of(self.rehearsal(changes, sensor, seed))
+
+    def rehearsal(self, changes: Mapping[str, Any], sensor: SensorModel, seed: int) -> Run:
         changes = {"control.duration": DURATION, **changes}
         if sensor.uneven:
             strengths = self.config.spots.strengths
             factors = np.random.default_rng([seed, 1]).lognormal(0, sensor.uneven, len(strengths))
             changes["spots.strength"] = (strengths * factors).tolist()
-        return Rhythm.of(self._run(changes, sensor, self.period, seed))
+        return self._run(changes, sensor, self.period, seed)
 
     def _run(
         self, changes: Mapping[str, Any], sensor: SensorModel, period: float, seed: int
