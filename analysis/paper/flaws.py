@@ -108,8 +108,8 @@ def survival(lab: Lab) -> list[Claim]:
             "each appears with a sensor noise of 1e-5 too",
             f"noise survived: {_listed(found)}",
             min(found.values()) >= 1e-5,
-            "The paper, whose runs have no flaw. A large polygon finds its checkerboard only if it "
-            f"stays symmetric. Once in it, they survive a noise of: {_listed(kept)}.",
+            "The paper, whose runs have no flaw. With one, chance decides whether a large polygon "
+            f"finds its checkerboard. Once in it, they survive a noise of: {_listed(kept)}.",
         )
     ]
 

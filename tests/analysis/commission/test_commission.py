@@ -30,7 +30,7 @@ def commissioning(folder, changes):
     ],
 )
 def test_a_bad_picture_fails_with_what_to_change(client, tmp_path, changes, cause):
-    work = commissioning(tmp_path / "<day>", SMALL | changes)
+    work = commissioning(tmp_path / "R&D", SMALL | changes)
     result = work.do("picture", client)
     assert not result.passed and cause in result.advice[0]
     assert (client.status().state, client.status().light) == ("idle", "off")

@@ -12,7 +12,7 @@ from photoloop.drivers.virtual_port import port_for_others
 from support.command import photoloop, wait_for
 from support.daemon import LIT, own_plant
 from support.dmd import WHITE, expected_picture, write_pairs
-from support.system import interrupt, need_programs
+from support.system import WINDOWS, interrupt, need_programs
 
 
 def shows(screen, picture):
@@ -147,6 +147,8 @@ def test_without_a_display_it_says_so(tmp_path, monkeypatch):
     pairs = write_pairs(tmp_path)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     assert "nowhere" in photoloop("dmd", pairs, status=2).stderr
+    if WINDOWS:  # which always has a desktop
+        return
     for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     assert "no display" in photoloop("dmd", pairs, status=1).stderr
