@@ -21,6 +21,8 @@ REPLY_TIMEOUT_S = 0.5
 WAIT_SLICE_S = 0.02
 #: More queries at once would overflow the board's 64-byte buffer.
 QUERIES_AT_ONCE = 12
+#: So would more of those that pile up while it boots, and the next one would be lost.
+BOOT_QUERIES = 16
 
 _END = b"\xf7"
 _VERSION = b"\xf9"
@@ -96,7 +98,7 @@ class FirmataGate(Gate):
     def _identify(self, cancelled: Cancelled) -> None:
         deadline_s = time.perf_counter() + BOOT_TIMEOUT_S
         # A message that an earlier program left open would swallow ours, hence the END.
-        while not (version := self._ask(_END + _VERSION, _VERSION, 0.5)):
+        while not (version := self._ask(_END + _VERSION, _VERSION, BOOT_TIMEOUT_S / BOOT_QUERIES)):
             require_wanted(cancelled, f"waiting for {self._name}")
             if time.perf_counter() > deadline_s:
                 raise Fault(f"{self._name} does not answer; check its firmware and light.baud")
