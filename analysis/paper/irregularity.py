@@ -37,8 +37,8 @@ PUBLISHED = "one cell"
 FOLLOWED = (PUBLISHED, "Gaussian, displaced 0.3")
 LONG, WINDOW = 160.0, 20.0
 ENDS = (
-    "Chance. The irregular motion ends when it meets a stable pattern, which the long run's "
-    "windows show."
+    "Chance. This run has met a stable pattern, and stays in it; `symmetry` has another run of "
+    "the same polygon."
 )
 
 
