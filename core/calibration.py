@@ -26,7 +26,8 @@ MAX_FILE_BYTES = 4_000_000
 MAX_COORDINATE = 1e9
 MAX_DEGREE = 5
 #: A polynomial soon runs wild beyond its points, so it grows only to this multiple of their reach.
-EXTRAPOLATION = 1.25
+#: A projector's dots keep clear of the picture's edge, and may span only 70 % of it.
+EXTRAPOLATION = 1.5
 
 _Count = Annotated[int, msgspec.Meta(ge=1)]
 

@@ -98,11 +98,11 @@ def through_a_lens(points):
     return bulged @ np.array([[0.6, 0.2], [-0.2, 0.6]]) + (400, 300)
 
 
-def test_a_mirrored_and_distorted_map_holds_between_its_points_and_both_ways():
+def test_a_mirrored_and_distorted_map_holds_around_its_points_and_both_ways():
     calibration = Calibration.fit(GRID, through_a_lens(GRID), degree=3)
-    between = np.array([[[123.0, -377.0], [-480.0, 410.0]]])
-    assert calibration.to_pixels(between) == pytest.approx(through_a_lens(between))
-    assert calibration.to_interface(through_a_lens(between)) == pytest.approx(between)
+    others = np.array([[[123.0, -377.0], [-480.0, 410.0], [-720.0, 90.0]]])
+    assert calibration.to_pixels(others) == pytest.approx(through_a_lens(others))
+    assert calibration.to_interface(through_a_lens(others)) == pytest.approx(others)
     assert calibration.to_interface(calibration.to_pixels([9e3, -7e3])) == pytest.approx(
         [9e3, -7e3]
     )
