@@ -21,8 +21,6 @@ FEEBLE = 0.3
 DIM = 0.3
 #: Spreads of the answers that are left alone, and that get a warning.
 EVEN, UNEVEN = 0.02, 0.15
-#: The loop needs a delay well below half its period, which is about 0.65 units of time.
-LONG_DELAY = 0.4
 
 
 def measure(step: StepContext) -> None:
@@ -141,5 +139,3 @@ def _judge_delay(step: StepContext, responses: SpotResponses) -> None:
     step.result.changes["piv.latency"] = f"{latency_s * 1e3:.1f} ms"
     if sign > 0:
         step.warn("the model's spots pull first; check that the light is on while the gate says so")
-    if delay > LONG_DELAY:
-        step.warn("the delay is long; film faster, or use a projector that answers sooner")

@@ -20,6 +20,8 @@ SATURATION = 4.0
 #: The least and the most by which rehearsed strengths differ. On even spots, a choice that only
 #: just works would seem as good as any.
 UNEVEN = (0.1, 0.3)
+#: Beyond this share of a cycle the rule mostly extrapolates, which magnifies the twin's errors.
+LONG_DELAY = 0.2
 
 
 def measure(step: StepContext) -> None:
@@ -80,6 +82,11 @@ def _rehearse(step: StepContext, noise_um_s: float, latency_s: float) -> None:
         f"{choice.ideal_frequency_hz:.3g} Hz with ideal sensors, and a neighbour correlation of "
         f"{choice.correlation:.2f}."
     )
+    if (cycles := step.earlier["spots"].values["delay_s"] * choice.ideal_frequency_hz) > LONG_DELAY:
+        step.warn(
+            f"the delay is {cycles:.0%} of a cycle, so a run may be slower than on the twin; "
+            "film faster, or use a projector that answers sooner"
+        )
     if not choice.works:
         step.warn(
             "some rehearsals fell short even with this feedback, so a run may be slower or settle "
