@@ -38,7 +38,8 @@ class PlantLink:
         module: str = "",
     ) -> None:
         self._address, self._key = address, key
-        self._child = None if address else Child("plant", module)
+        # If we are killed, it must still close its camera, which may hold a shutter open.
+        self._child = None if address else Child("plant", module, outlives_parent=True)
         # Another machine's clock means nothing here, and a tunnel makes one look local.
         self._shares_clock = address is None
         self._is_connected = False

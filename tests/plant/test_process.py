@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import subprocess
 import threading
 
 import pytest
@@ -9,14 +10,30 @@ import pytest
 from photoloop.core import load_config
 from photoloop.core.system.processes import Child
 from photoloop.core.wire import messages, sockets
-from support.command import CHECKOUT, wait_for
+from support.command import CHECKOUT, PYTHON, wait_for
+from support.daemon import all_gone
+from support.system import descendants
 
 decode = messages.Decoder(messages.FromPlant)
+CONTROLLER = """
+import sys
+from photoloop.controller.loop.plant_link import PlantLink
+from photoloop.core import load_config
+
+link = PlantLink(module="slow_closing_plant")
+link.set_up(load_config(None, {"piv.path": sys.argv[1]}), 0.0, lambda: False)
+print("ready", flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.fixture(autouse=True)
+def plant_module(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(CHECKOUT / "tests" / "plant"), prepend=os.pathsep)
 
 
 @pytest.fixture
-def child(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(CHECKOUT / "tests" / "plant"), prepend=os.pathsep)
+def child():
     child = Child("plant", "slow_closing_plant")
     yield child
     child.stop(grace_s=0)
@@ -44,9 +61,13 @@ def test_a_stop_right_after_the_goodbye_does_not_cut_the_closing_short(child, so
     assert (tmp_path / "closed").exists()
 
 
-def test_the_plant_is_closed_when_its_controller_dies(child, socket, tmp_path):
-    child.abandon()
-    wait_for(child.death)
+def test_the_plant_is_closed_when_its_controller_is_killed(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([PYTHON, "-P", "-c", CONTROLLER, tmp_path], **pipes) as controller:
+        assert controller.stdout.readline().strip() == b"ready"
+        (plant,) = descendants(controller)
+        controller.kill()
+    wait_for(lambda: all_gone([plant]))
     assert (tmp_path / "closed").exists()
 
 
