@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import psutil
 import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
@@ -239,7 +240,7 @@ def test_the_death_of_its_own_controller_is_named(window, board):
     until_state(window, "armed")
     click(window.bar.start)
     until(lambda: board.lit() == 0b11)
-    window.session.own._child._process.kill()
+    psutil.Process(window.session.own._child.pid).kill()
     with impatient():
         until(lambda: KILLED in window.monitor.run_view.veil.text)
     wait_for(lambda: board.lit() == 0)
