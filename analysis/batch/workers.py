@@ -96,7 +96,7 @@ class Workers(contextlib.ExitStack):
         from distributed import Client, LocalCluster
         from distributed.system import MEMORY_LIMIT
 
-        self.enter_context(dask.config.set(_QUIET))
+        self.enter_context(dask.config.set(_QUIET | _KEEP_RESTARTING))
         scratch = tempfile.TemporaryDirectory(prefix="photoloop-", ignore_cleanup_errors=True)
         cluster = LocalCluster(
             n_workers=self._count or max(1, min(CPU_COUNT, MEMORY_LIMIT // 2**29)),
@@ -154,6 +154,8 @@ _QUIET = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.worker.memory.monitor-interval": "10s",
 }
+#: Else dask gives a worker up if it is not running 15 s after a death, as on a slow machine.
+_KEEP_RESTARTING = {"distributed.deploy.lost-worker-timeout": f"{DEFAULT_TIMEOUT_S} s"}
 #: Ctrl-C reaches every process of the terminal; the parent alone should act on it.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
