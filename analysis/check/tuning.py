@@ -132,7 +132,9 @@ class _Search:
             cost = float(np.linalg.norm(both, 4, axis=1).mean()) + aim.key_price * len(changes)
             # The verdict is dear, and matters only for a choice that could be the best.
             if aim.doubt_price and all(cost < other for other, _ in self._tried.values()):
-                doubts = [not verdict(run, slice(0, len(run.time))).is_real for run in runs]
+                # Without the start, since a rig may settle at once where the twin does not.
+                settled = [slice(len(run.time) // 4, len(run.time)) for run in runs]
+                doubts = [not found.is_real for found in map(verdict, runs, settled)]
                 cost += aim.doubt_price * float(np.mean(doubts))
             self._tried[key] = cost, Rhythm.median(rhythms)
         return self._tried[key]
