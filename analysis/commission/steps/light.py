@@ -42,6 +42,11 @@ def _identify(
     for locator in locators:
         step.rig.announce(f"looking for the light by {locator.means}")
         places = locator.identify(count, discs)
+        if 0 < np.isfinite(places[:, 0]).sum() < MIN_DOTS:
+            # Noise can pass for a channel or two, but not twice in one place.
+            shifts_px = np.hypot(*(locator.identify(count, discs) - places).T)
+            if not (shifts_px < 2 * locator.least_radius_px).any():
+                places[:] = np.nan
         if np.isfinite(places).any():
             break
     return locator, places
