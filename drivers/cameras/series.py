@@ -26,6 +26,7 @@ _CHANNEL_LABEL = re.compile(r"(?<![a-z])(c|ch|chan|channel|w)[-_ ]?$")
 _PLACE_LABEL = re.compile(r"(?<![a-z])(z|s|slice|p|pos|position|xy|cam|camera)[-_ ]?$")
 _TIME_LABEL = re.compile(r"(?<![a-z])(t|time)[-_ ]?$")
 _HALF = re.compile(r"(?<=[\d*_. -])l?([ab])(?=[\d*_. -])")
+_OTHER_HALF = str.maketrans("abAB", "baBA")
 PAIRS = (
     "the names in {} suggest pairs of frames, as in {} and {}; set piv.pair_interval to the time "
     "between the two, or choose one of each pair with piv.pattern"
@@ -216,9 +217,27 @@ def counter_step(earlier: str, later: str) -> float | None:
 
 
 def successors(name: str, reach: int) -> list[str]:
-    """The names that would follow this one, whichever of its numbers is the counter."""
-    return [
-        f"{name[: digits.start()]}{int(digits[0]) + step:0{len(digits[0])}}{name[digits.end() :]}"
-        for digits in _DIGITS.finditer(Path(name).stem)
+    """The names that may follow this one, in order, whichever of its numbers is the counter."""
+    halves = _halves(name)
+    names = halves | {
+        _renumbered(half, digits, int(digits[0]) + step)
+        for half in halves
+        for digits in _DIGITS.finditer(Path(half).stem)
         for step in range(1, reach + 1)
-    ]
+    }
+    return sorted(names - {name}, key=lambda name: ([*map(int, _DIGITS.findall(name))], name))
+
+
+def _halves(name: str) -> set[str]:
+    """This name, and what the other half would be called if it were one of a pair."""
+    names = {name}
+    for half in re.finditer(_HALF.pattern, name, re.IGNORECASE):
+        names.add(name[: half.start(1)] + half[1].translate(_OTHER_HALF) + name[half.end(1) :])
+    numbers = list(_DIGITS.finditer(Path(name).stem))
+    if len(numbers) > 1 and int(numbers[-1][0]) <= 2:
+        names |= {_renumbered(name, numbers[-1], number) for number in range(3)}
+    return names
+
+
+def _renumbered(name: str, digits: re.Match[str], number: int) -> str:
+    return f"{name[: digits.start()]}{number:0{len(digits[0])}}{name[digits.end() :]}"

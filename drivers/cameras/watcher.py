@@ -146,10 +146,10 @@ class Watcher:
             recent = dict(list(recent.items())[-8:])
 
     def _next_names(self, name: str, known: set[str]) -> list[str]:
-        guesses = (guess for guess in successors(name, 2) if guess not in known)
-        return [
-            guess for guess in guesses if self._accepts(guess) and _version(self._folder / guess)
-        ]
+        guesses = filter(self._accepts, successors(name, 2))
+        # The latest first, so that a file which appears meanwhile is not found before an older one.
+        unknown = reversed([guess for guess in guesses if guess not in known])
+        return [guess for guess in unknown if _version(self._folder / guess)][::-1]
 
     def _unknown_names(self, known: set[str]) -> list[str]:
         try:

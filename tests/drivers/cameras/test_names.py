@@ -112,3 +112,20 @@ def test_double_frames_in_a_watched_folder(tmp_path, pair_interval):
     assert [frame.time_s for frame in frames] == pytest.approx([0, 0.002, 0.01, 0.012])
     assert [frame.starts_anew for frame in frames] == [True, False] * 2
     assert (frames[0].image == film([1])[0]).all()
+
+
+@pytest.mark.parametrize("halves", [("a", "b"), ("A", "B"), ("0", "1"), ("1", "2")])
+def test_a_polled_folder_gives_both_halves_of_each_pair(tmp_path, halves):
+    names = [f"p{pair}_{half}" for pair in range(1, 5) for half in halves]
+    save(tmp_path, names, range(8))
+    (live := tmp_path / "live").mkdir()
+    piv = {"source": "images", "path": str(live), "watch": True, "pixel_size": "1 um"}
+    camera = open_camera(piv_config(piv | EVERY_10_MS | {"pair_interval": "2 ms", "polling": True}))
+    try:
+        for pair in range(4):
+            for name in names[2 * pair : 2 * pair + 2]:
+                (tmp_path / f"{name}.png").rename(live / f"{name}.png")
+            for image in film([2 * pair, 2 * pair + 1]):
+                assert (camera.read(10).image == image).all()
+    finally:
+        camera.close()
