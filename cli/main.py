@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import BadInput, Fault
+from ..core.system.paths import at_home
 from ..core.system.processes import ONE_THREAD, prepare_process
 
 _COMMANDS = Path(__file__).parent / "commands"
@@ -22,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     chosen = _parser(words[0] if words else "").parse_args(words)
     # No shell expands the ~ in --out=~/a, and on Windows none expands any.
-    vars(chosen).update({name: _at_home(value) for name, value in vars(chosen).items()})
+    vars(chosen).update({name: _with_homes(value) for name, value in vars(chosen).items()})
     try:
         status = chosen.command(chosen) or 0
         sys.stdout.flush()
@@ -45,10 +46,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _at_home(value: Any) -> Any:
+def _with_homes(value: Any) -> Any:
     if isinstance(value, list):
-        return [_at_home(item) for item in value]
-    return Path(os.path.expanduser(value)) if isinstance(value, Path) else value
+        return [_with_homes(item) for item in value]
+    return Path(at_home(value)) if isinstance(value, Path) else value
 
 
 def _parser(wanted: str) -> argparse.ArgumentParser:

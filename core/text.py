@@ -2,12 +2,12 @@
 
 import codecs
 import difflib
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from .errors import BadInput
+from .system.paths import at_home
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -43,7 +43,7 @@ def _encoding(data: bytes) -> str:
 def read_text(path: Path, limit_bytes: int) -> str:
     """Read a user's text file, or say why it cannot be read."""
     try:
-        with open(os.path.expanduser(path), "rb") as file:
+        with open(at_home(path), "rb") as file:
             data = file.read(limit_bytes + 1)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from error

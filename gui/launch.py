@@ -1,7 +1,6 @@
 """What the commands `gui` and `run --gui` do. Qt is imported only once it is known to work."""
 
 import gc
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,7 @@ from ..core.config.load import read_settings
 from ..core.errors import Fault
 from ..core.runs.reader import open_run
 from ..core.runs.schema import RUN_FILE
+from ..core.system.paths import at_home
 from ..core.wire.sockets import require_reachable
 from ..drivers.qt import start_application
 from ..drivers.rig_set import RigSet
@@ -30,7 +30,7 @@ def open_window(
     """`subject` is a run, a configuration file or a preset. Bad input is refused up front."""
     if address:
         require_reachable(address, key)
-    run, subject = None, subject and os.path.expanduser(subject)
+    run, subject = None, subject and at_home(subject)
     if subject and (Path(subject).is_dir() or Path(subject).suffix == Path(RUN_FILE).suffix):
         run = open_run(subject)
     elif subject:

@@ -18,6 +18,7 @@ from PyQt5.QtWidgets import (
 from ..core.config import Config, presets
 from ..core.errors import BadInput, PhotoloopError
 from ..core.runs.reader import Run, open_run
+from ..core.system.paths import at_home
 from ..core.wire.sockets import require_reachable
 from . import theme
 from .dialogs import Banner, choose_file
@@ -224,7 +225,7 @@ class Window(QMainWindow):
         home.edit_requested.connect(lambda name: attempt(lambda: self.edit(presets()[name])))
         home.attach_requested.connect(
             lambda address, key: attempt(
-                lambda: self.attach(address, Path(key).expanduser() if key else None)
+                lambda: self.attach(address, Path(at_home(key)) if key else None)
             )
         )
         home.look_requested.connect(lambda name: attempt(lambda: self.look_at(presets()[name])))

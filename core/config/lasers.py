@@ -1,13 +1,12 @@
 """One entry of [[light.lasers]], and the names of drivers."""
 
-import os
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..errors import BadInput
-from ..system.paths import EXAMPLE_PORT, plain_port
+from ..system.paths import EXAMPLE_PORT, at_home, plain_port
 from ..text import suggest
 from ..units import magnitude
 from .section import ANY_CASE, Count, Section, digits_as_text
@@ -41,7 +40,7 @@ def _power(value: Any) -> str:
 def _port(name: str) -> str:
     if not name.isprintable():
         raise BadInput(f'must be the name of a port, such as "{EXAMPLE_PORT}"')
-    return plain_port(os.path.expanduser(name.strip()))
+    return plain_port(at_home(name.strip()))
 
 
 Power = Annotated[str, BeforeValidator(_power)]

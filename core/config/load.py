@@ -2,7 +2,6 @@
 
 import datetime
 import logging
-import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
-from ..system.paths import BACKSLASH_HINT
+from ..system.paths import BACKSLASH_HINT, at_home
 from ..text import read_text, suggest
 from .check import check
 from .doubts import doubts
@@ -81,7 +80,7 @@ def presets() -> dict[str, Path]:
 
 
 def _find(source: str | Path) -> Path:
-    path, known = Path(os.path.expanduser(source)), presets()
+    path, known = Path(at_home(source)), presets()
     name = str(source).lower()
     if name in known and not path.is_file():
         return known[name]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from ..config import Config
 from ..system.files import whole
+from ..system.paths import at_home
 
 FILES_FOLDER = "files"
 #: Far above any calibration or picture of light.
@@ -42,7 +43,7 @@ def read_files(paths: Iterable[str]) -> dict[str, bytes]:
     """Those that can be read here. A plant on another machine may be alone in having one."""
     contents = {}
     for name in paths:
-        path = Path(os.path.expanduser(name))
+        path = Path(at_home(name))
         with contextlib.suppress(OSError):
             if path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
                 contents[name] = path.read_bytes()

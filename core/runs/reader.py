@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from ..config import Config
 from ..errors import BadInput
 from ..geometry import Bools, Floats, from_mask
 from ..system.files import is_writable
-from ..system.paths import sqlite_uri
+from ..system.paths import at_home, sqlite_uri
 from ..wire.messages import BadMessage, Decoder, Picture
 from . import rescue
 from .provenance import relocated
@@ -118,7 +117,7 @@ class Run:
 
 def open_run(path: str | Path) -> Run:
     """Open a run folder, or the file in it."""
-    path = Path(os.path.expanduser(path))
+    path = Path(at_home(path))
     file = path / RUN_FILE if path.is_dir() else path
     if not file.is_file():
         raise BadInput(f"{path} is not a run: there is no {file}")

@@ -18,9 +18,15 @@ def located(name: str | Path, folder: Path) -> str:
     One that is absolute on another system stays as it is: it may be from a run that was made
     there, or be meant for a daemon or a plant there.
     """
-    # Unlike Path.expanduser, this leaves a name such as "~old" alone if there is no such user.
-    name = os.path.expanduser(name)
+    name = at_home(name)
     return name if is_foreign(name) else str(folder / name)
+
+
+def at_home(name: str | Path) -> str:
+    """With ~ and ~user spelled out. "~old" stays if there is no such user, on Windows too."""
+    user = re.split(r"[\\/]", str(name), maxsplit=1)[0]
+    is_home = user == "~" or (user.startswith("~") and os.path.isdir(os.path.expanduser(user)))
+    return os.path.expanduser(name) if is_home else str(name)
 
 
 def is_foreign(name: str) -> bool:

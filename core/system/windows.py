@@ -80,7 +80,10 @@ def start_python(
     (its_input, stdin), (stdout, its_output) = _pipe(), _pipe(_winapi.FILE_FLAG_OVERLAPPED)
     with its_input, its_output:
         errors = subprocess.PIPE if sys.__stderr__ is None or os.isatty(2) else 2
-        started = _popen(arguments, environment, outlives_parent, its_input, its_output, errors)
+        try:
+            started = _popen(arguments, environment, outlives_parent, its_input, its_output, errors)
+        except OSError as error:
+            raise Fault(f"a helper process did not start: {error}") from None
     if started.stderr:
         threading.Thread(target=_relay, args=(started.stderr,), daemon=True).start()
     try:

@@ -18,6 +18,7 @@ from photoloop.core import load_config, open_run
 from support.command import CHECKOUT, photoloop
 from support.daemon import board, daemon, shared_daemon, shared_plant  # noqa: F401
 from support.lasers import CoboltModel
+from support.system import not_under_wine
 from support.wires import Wire
 
 FILE = re.compile(r"^`([\w./]+)`:\n\n```(?:python|toml)\n(.*?)```", re.MULTILINE | re.DOTALL)
@@ -96,6 +97,7 @@ def test_a_rule_as_the_manual_writes_it(tmp_path):
     assert open_run(tmp_path / "fastest").on[10:].sum(axis=1).mean() == pytest.approx(3, abs=0.7)
 
 
+@not_under_wine("its environment has no pip")
 def test_a_laser_driver_as_the_manual_writes_it(tmp_path, board):  # noqa: F811
     with closing(Wire(CoboltModel(stored={"gam": "1", "gdmes": "0", "games": "0"}))) as laser:
         text = page("project/extending.md").replace("/dev/ttyACM1", laser.port)

@@ -73,7 +73,7 @@ def test_a_folder_whose_name_is_not_utf8_does_not_end_the_daemon(serve, shared_p
 def test_a_daemon_that_cannot_work_says_so_at_once(daemon, tmp_path):
     (tmp_path / "file").touch()
     for message, words in {
-        "already in use": ["--address", daemon.address],
+        " in use": ["--address", daemon.address],
         "would delete it": ["--address", "ipc://file"],
         "not a folder": ["--address", "127.0.0.1:0", "--runs", "file/runs"],
     }.items():

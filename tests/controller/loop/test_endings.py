@@ -10,7 +10,7 @@ from photoloop.core import open_run
 from photoloop.drivers.gates.protocol import BoardState, Kind
 from support.command import photoloop, settings, wait_for
 from support.daemon import LIT, all_gone, child, descendants
-from support.system import HUNG_UP, KILLED, TERMINATED, WINDOWS, hang_up, interrupt, terminate
+from support.system import HUNG_UP, KILLED, TERMINATED, hang_up, interrupt, terminate
 
 
 @pytest.fixture
@@ -86,12 +86,11 @@ def test_the_board_dies(running, shared_plant, tmp_path):
 
 
 def test_the_controller_dies(running, board, tmp_path):
-    process = running(board.settings(watchdog_ms=1200))
+    process = running(board.settings(watchdog_ms=3000))
     helpers = descendants(process)
     assert board.lit() == 0b11
     process.kill()
-    # On Windows the plant is killed with it, and cannot say so.
-    assert "the controller process has died" in last_words(process) or WINDOWS
+    assert "the controller process has died" in last_words(process)
     wait_for(lambda: all_gone(helpers) and board.state == BoardState.WATCHDOG)
     assert open_run(tmp_path / "run").outcome == "unfinished"
 

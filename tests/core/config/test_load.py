@@ -161,7 +161,8 @@ def test_any_settings_give_a_config_or_a_message(changes):
 
 def test_a_path_may_start_with_a_tilde_that_is_no_user(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert load_config(None, {"piv.path": "~old data/a"}).piv.path == f"{tmp_path}/~old data/a"
+    path = load_config(None, {"piv.path": "~old data/a"}).piv.path
+    assert path == str(tmp_path / "~old data/a")
     assert "piv.path" in mistakes({"piv": {"path": "a\0"}})
 
 

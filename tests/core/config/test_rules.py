@@ -16,7 +16,7 @@ def test_a_file_is_found_beside_its_configuration_and_is_not_loaded(tmp_path):
     assert load_config(config.to_dict()) == config
     _, (start, second) = stages(config)
     assert start == pytest.approx(6.62)
-    assert second.control.rule == f"{tmp_path}/Rule.py:Mine"
+    assert second.control.rule == f"{tmp_path / 'Rule.py'}:Mine"
     assert second.spots.diameter == pytest.approx(60 / 11.66, rel=1e-3)
     assert not (tmp_path / "Rule.py.ran").exists()
     assert load_config().control.rule_file is None

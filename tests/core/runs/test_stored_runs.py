@@ -18,11 +18,13 @@ from photoloop.core.runs.schema import require_free
 from photoloop.core.runs.writer import Recorder
 from photoloop.core.wire.messages import Measurement
 from support.command import SAMPLES, photoloop, wait_for
+from support.system import WINDOWS
 
 
 @pytest.fixture
 def stored(tmp_path):
-    return shutil.copytree(SAMPLES / "run-v1", tmp_path / "a run's ? #1")
+    name = "a run's % #1" if WINDOWS else "a run's ? #1"
+    return shutil.copytree(SAMPLES / "run-v1", tmp_path / name)
 
 
 def read_csv(path):

@@ -23,7 +23,7 @@ PROBE = {"probes": [[0.5, 0.75]]}
 
 def write(folder, *texts, names=None):
     for name, text in zip(names or range(len(texts)), texts, strict=True):
-        (folder / f"field_{name}.txt").write_text(text)
+        (folder / f"field_{name}.txt").write_text(text, encoding="utf-8")
     return {"path": str(folder)}
 
 
