@@ -18,7 +18,7 @@ from photoloop.core.runs.schema import require_free
 from photoloop.core.runs.writer import Recorder
 from photoloop.core.wire.messages import Measurement
 from support.command import SAMPLES, photoloop, wait_for
-from support.system import WINDOWS
+from support.system import WINDOWS, posix_only
 
 
 @pytest.fixture
@@ -137,9 +137,14 @@ def test_a_place_that_cannot_be_written_is_refused_before_anything_starts(tmp_pa
         require_free(tmp_path / "new" / "run")
 
 
-def test_a_run_on_read_only_storage_opens_or_says_what_to_do(stored, monkeypatch):
+def test_a_run_on_read_only_storage_opens(stored, monkeypatch):
     monkeypatch.setattr("photoloop.core.runs.reader.is_writable", lambda _: False)
     assert open_run(stored).outcome == "completed"
+
+
+@posix_only("SQLite opens the run in spite of the folder that stands in for a bad log")
+def test_an_unusable_log_on_read_only_storage_says_what_to_do(stored, monkeypatch):
+    monkeypatch.setattr("photoloop.core.runs.reader.is_writable", lambda _: False)
     (stored / "run.sqlite-wal").mkdir()  # a log that SQLite cannot use
     with pytest.raises(BadInput, match="copy its whole folder"):
         open_run(stored)
