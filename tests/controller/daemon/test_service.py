@@ -11,7 +11,7 @@ from photoloop.controller import Client
 from photoloop.core import open_run
 from support.command import photoloop
 from support.daemon import LIT, started, wait_for_samples
-from support.system import posix_only, terminate
+from support.system import WINDOWS, posix_only, terminate
 
 
 @posix_only("it refuses nobody the priority of a thread")
@@ -73,7 +73,7 @@ def test_a_folder_whose_name_is_not_utf8_does_not_end_the_daemon(serve, shared_p
 def test_a_daemon_that_cannot_work_says_so_at_once(daemon, tmp_path):
     (tmp_path / "file").touch()
     for message, words in {
-        " in use": ["--address", daemon.address],
+        "Address in use" if WINDOWS else "already in use": ["--address", daemon.address],
         "would delete it": ["--address", "ipc://file"],
         "not a folder": ["--address", "127.0.0.1:0", "--runs", "file/runs"],
     }.items():

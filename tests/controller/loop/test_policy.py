@@ -1,6 +1,8 @@
 """The kick, the filters, gaps, and the operator's actions."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,7 +137,7 @@ def test_slow_motion_is_no_kick():
         ({"control.dwell": -1}, "control.dwell: must be greater"),
         ({"control.rule": "neighbors"}, "did you mean neighbours"),
         ({"control.rule": 3}, "control.rule: must be a name"),
-        ({"control.rule": "/no/such.py:Rule"}, "cannot read .no.such.py"),
+        ({"control.rule": "/no/such.py:Rule"}, re.escape(f"cannot read {Path('/no/such.py')}")),
         ({"control.parameters.gain": 1}, "not a parameter of mean-threshold"),
         ({"spots.polygon": 4}, "must stay 3"),
         ({"spots.diameter": 100}, "outside the simulated square"),
